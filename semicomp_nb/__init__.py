@@ -1,0 +1,34 @@
+"""Marginal structural illness-death models for semi-competing risks"""
+
+from importlib.metadata import PackageNotFoundError, version
+
+from .checks import ConvergenceWarning, DataError, DataWarning, IdentificationWarning
+from .cohort import Cohort
+from .datasets import load_dataset
+from .em import EM
+from .generator import simulate
+from .ipw import IPW
+from .model import fit_msm
+from .results import BootstrapFit, MSMFit
+from .splines import Spline
+
+try:
+    __version__ = version("semicomp_nb")
+except PackageNotFoundError:  # imported from a checkout that was never installed
+    __version__ = "0+unknown"
+
+__all__ = [
+    "EM",
+    "IPW",
+    "BootstrapFit",
+    "Cohort",
+    "ConvergenceWarning",
+    "DataError",
+    "DataWarning",
+    "IdentificationWarning",
+    "MSMFit",
+    "Spline",
+    "fit_msm",
+    "load_dataset",
+    "simulate",
+]
