@@ -174,7 +174,7 @@ def _merge_near_ties(times: Array) -> Array:
     if apart.all():
         return times
     first = distinct[np.append(True, apart)]
-    moved = np.flatnonzero(pd.Index(times).isin(distinct[1:][~apart]))
+    moved = np.flatnonzero(np.isin(times, distinct[1:][~apart]))
     merged = times.copy()
     merged[moved] = first[np.searchsorted(first, times[moved], side="right") - 1]
     return merged

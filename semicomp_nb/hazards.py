@@ -8,11 +8,9 @@ __all__ = []
 # %% ../nbs/16_hazards.ipynb #7a614360
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
-from scipy import sparse
 
 from .checks import ConvergenceWarning, DataWarning, _Caveat
 from .cox import CoxFit, RiskSets, _rank, fit_cox
@@ -21,17 +19,18 @@ from .notation import _ROUNDING, TRANSITIONS, Array
 
 # %% ../nbs/16_hazards.ipynb #194d3719
 class _Baseline(Protocol):
-    "A baseline hazard, cut into cells. The log of its mass in each is design @ alpha + offset."
+    "A baseline hazard, cut into cells. The log of its mass in each is spread(alpha) + offset."
 
     times: Array  # where each cell ends
     size: int  # the length of alpha
+    offset: Array
     smooth: bool  # whether the mass is spread over a cell, or sits at its end
 
-    @property
-    def design(self) -> sparse.csr_array: ...
+    def spread(self, alpha: Array) -> Array:
+        "A linear map from the parameters to the cells."
 
-    @property
-    def offset(self) -> Array: ...
+    def gather(self, by_cell: Array) -> Array:
+        "Its transpose."
 
     def position(self, times: Array) -> Array:
         "How many cells have gone by at each time, with a fraction for one under way."
@@ -43,15 +42,13 @@ class _Steps:
     smooth = False
 
     def __init__(self, times: Array) -> None:
-        self.times, self.size = times, len(times)
+        self.times, self.size, self.offset = times, len(times), np.zeros(len(times))
 
-    @cached_property
-    def design(self) -> sparse.csr_array:
-        return sparse.eye_array(self.size, format="csr")
+    def spread(self, alpha: Array) -> Array:
+        return alpha
 
-    @property
-    def offset(self) -> Array:
-        return np.zeros(self.size)
+    def gather(self, by_cell: Array) -> Array:
+        return by_cell
 
     def position(self, times: Array) -> Array:
         return _rank(self.times, times)
@@ -83,7 +80,7 @@ class _Hazards:
     def jumps(self, j: int, arm: int) -> Array:
         baseline = self.baselines[j]
         alpha = self.theta[self.block(j)]
-        return np.exp(baseline.design @ alpha + baseline.offset + self.beta[j] * arm)
+        return np.exp(baseline.spread(alpha) + baseline.offset + self.beta[j] * arm)
 
     def _locate(self, j: int, times: Array) -> tuple[Array, Array]:
         position = self.baselines[j].position(times)
@@ -102,7 +99,7 @@ class _Hazards:
         by_cell = jumps * (later + np.bincount(cell, slopes * fraction, len(jumps) + 1)[:-1])
         gradient = np.zeros(len(self.theta) + 1)
         gradient[j] = arm * by_cell.sum()
-        gradient[self.block(j)] = by_cell @ self.baselines[j].design
+        gradient[self.block(j)] = self.baselines[j].gather(by_cell)
         return gradient
 
 # %% ../nbs/16_hazards.ipynb #d4c55a7c

@@ -8,7 +8,7 @@ __all__ = []
 # %% ../nbs/20_joint.ipynb #c712965b
 from collections.abc import Sequence
 from functools import cached_property
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 import numpy as np
 from scipy import sparse
@@ -18,93 +18,100 @@ from .hazards import _NEVER, _Baseline
 from .likelihood import _Spells
 from .notation import Array
 
-# %% ../nbs/20_joint.ipynb #3d76fee5
+# %% ../nbs/20_joint.ipynb #51bf3e17
 _Entries = tuple[Array, Array, Array]  # rows, columns and values of a sparse matrix
 
 
-def _sparse(parts: Sequence[_Entries], shape: tuple[int, int]) -> sparse.csr_array:
-    rows, columns, values = (np.concatenate(part) for part in zip(*parts, strict=True))
-    return sparse.csr_array((values, (rows.astype(np.int32), columns.astype(np.int32))), shape)
-
-
 def _readings(rows: Array, start: Array, position: Array, sign: float) -> list[_Entries]:
-    "Entries that read a running sum, which begins in column `start`, at each `position`."
+    "Entries that read a running sum at each `position`. It fills every other column from `start`."
     whole = position.astype(np.intp)
-    fraction = position - whole
+    fraction, column = position - whole, start + 2 * whole
     some, part = np.flatnonzero(whole), np.flatnonzero(fraction)
     return [
-        (rows[some], (start + whole - 1)[some], sign * (1.0 - fraction[some])),
-        (rows[part], (start + whole)[part], sign * fraction[part]),
+        (rows[some], column[some] - 2, sign * (1.0 - fraction[some])),
+        (rows[part], column[part], sign * fraction[part]),
     ]
 
 
-def _cell_design(
-    baselines: Sequence[_Baseline], edges: Array, blocks: Sequence[slice]
-) -> sparse.csr_array:
-    "The matrix that takes theta to the log rate in every cell of both arms."
-    parts = []
-    for j, baseline in enumerate(baselines):
-        own, count = baseline.design.tocoo(), len(baseline.times)
-        for arm in (0, 1):
-            parts.append((own.row + edges[2 * j + arm], own.col + blocks[j].start, own.data))
-        parts.append((np.arange(count) + edges[2 * j + 1], np.full(count, j), np.ones(count)))
-    return _sparse(parts, (edges[-1], blocks[-1].stop))
+def _index(
+    spells: Sequence[_Spells], baselines: Sequence[_Baseline], runs: Sequence[slice], late: Array
+) -> tuple[sparse.csr_array, Array, Array]:
+    "The matrix that reads each row's hazard off the running sums, and each event's row and cell."
+    n = len(spells[0].subject)
+    parts, failed, cells = [], [], []
+    for j, (spell, baseline, run) in enumerate(zip(spells, baselines, runs, strict=True)):
+        rows = np.flatnonzero(spells[0].event) if j == 2 else np.arange(n)
+        start, exit = 2 * run.start + spell.arm, baseline.position(spell.exit)
+        parts += _readings(rows, start, exit, 1)
+        if j == 2:
+            parts += _readings(rows, start, baseline.position(spell.entry), -1)
+        else:
+            entry = baseline.position(spell.entry[late])
+            parts += _readings(n + np.arange(len(late)), start[late], entry, 1)
+        ends = np.flatnonzero(spell.event)
+        failed.append(rows[ends])
+        cells.append(start[ends] + 2 * np.maximum(np.ceil(exit[ends]).astype(np.intp) - 1, 0))
+    row, column, value = (np.concatenate(part) for part in zip(*parts, strict=True))
+    shape = (n + len(late), 2 * runs[-1].stop)
+    reader = sparse.csr_array((value, (row.astype(np.int32), column.astype(np.int32))), shape)
+    return reader, np.concatenate(failed), np.concatenate(cells)
 
-# %% ../nbs/20_joint.ipynb #d5a7af91
+
+def _slices(start: int, lengths: Sequence[int]) -> list[slice]:
+    return [slice(*pair) for pair in pairwise(accumulate(lengths, initial=start))]
+
+# %% ../nbs/20_joint.ipynb #e9771f1d
 class _Layout:
-    """A cohort against the cells of its baselines: six runs of cells, by transition and arm.
+    """A cohort against the cells of its baselines. Values by cell alternate control and treated.
 
     There is a row for each subject, in the order of `time1`, then one more for each late entrant.
     """
 
     def __init__(self, spells: Sequence[_Spells], baselines: Sequence[_Baseline]) -> None:
-        healthy, n = spells[0], len(spells[0].subject)
-        late = np.flatnonzero(healthy.entry > -np.inf)
-        self.n, self.subject = n, np.append(healthy.subject, healthy.subject[late])
-        self.late, self.sign = late, np.append(np.ones(n), -np.ones(len(late)))
-        edges = np.cumsum([0, *np.repeat([len(baseline.times) for baseline in baselines], 2)])
-        self.runs = [slice(*pair) for pair in pairwise(edges)]
-        self.blocks = [
-            slice(*pair) for pair in pairwise(np.cumsum([3, *(b.size for b in baselines)]))
-        ]
-        self.design = _cell_design(baselines, edges, self.blocks)
-        self.treated = np.repeat([0.0, 1.0] * 3, np.diff(edges))
-
-        parts, failed, cells = [], [], []
-        for j, (spell, baseline) in enumerate(zip(spells, baselines, strict=True)):
-            rows = np.flatnonzero(healthy.event) if j == 2 else np.arange(n)
-            start, exit = edges[2 * j + spell.arm], baseline.position(spell.exit)
-            parts += _readings(rows, start, exit, 1)
-            if j == 2:
-                parts += _readings(rows, start, baseline.position(spell.entry), -1)
-            else:
-                entry = baseline.position(spell.entry[late])
-                parts += _readings(n + np.arange(len(late)), start[late], entry, 1)
-            ends = np.flatnonzero(spell.event)
-            failed.append(rows[ends])
-            cells.append(start[ends] + np.maximum(np.ceil(exit[ends]).astype(np.intp) - 1, 0))
-        self.reader = _sparse(parts, (len(self.subject), edges[-1]))
-        self.reader_t, self.design_t = self.reader.T, self.design.T
-        self.failed, self.failed_in = np.concatenate(failed), np.concatenate(cells)
+        healthy, self.baselines = spells[0], baselines
+        self.n, self.late = len(healthy.subject), np.flatnonzero(healthy.entry > -np.inf)
+        self.subject = np.append(healthy.subject, healthy.subject[self.late])
+        self.sign = np.append(np.ones(self.n), -np.ones(len(self.late)))
+        self.runs = _slices(0, [len(baseline.times) for baseline in baselines])  # of cells
+        self.blocks = _slices(3, [baseline.size for baseline in baselines])  # of theta
+        self.reader, self.failed, self.failed_in = _index(spells, baselines, self.runs, self.late)
+        self.writer = self.reader.T
         self.events = 1.0 * np.bincount(self.failed, minlength=len(self.subject))
-        offset = np.concatenate([baseline.offset for baseline in baselines for _ in (0, 1)])
+        offset = np.repeat(np.concatenate([baseline.offset for baseline in baselines]), 2)
         # A cell that nobody passes through could hold any mass, and spoil the running sums.
         self.offset = np.where(self.totals(1.0 * (self.sign > 0)) > 1e-9, offset, -np.inf)
 
+    def spread(self, theta: Array) -> Array:
+        "X @ theta: the log rate in every cell."
+        cells = np.empty((self.runs[-1].stop, 2))
+        for j, (baseline, run) in enumerate(zip(self.baselines, self.runs, strict=True)):
+            cells[run, 0] = control = baseline.spread(theta[self.blocks[j]])
+            np.add(control, theta[j], out=cells[run, 1])
+        return cells.ravel()
+
+    def gather(self, by_cell: Array) -> Array:
+        "X.T @ by_cell."
+        theta, control, treated = np.empty(self.blocks[-1].stop), by_cell[::2], by_cell[1::2]
+        for j, (baseline, run) in enumerate(zip(self.baselines, self.runs, strict=True)):
+            theta[j] = treated[run].sum()
+            theta[self.blocks[j]] = baseline.gather(control[run] + treated[run])
+        return theta
+
     def exposure(self, mass: Array) -> Array:
-        "For each row, the sum of `mass` over the cells that it passes through."
-        running = np.empty_like(mass)
+        "Y @ mass: for each row, the sum over the cells that it passes through."
+        pairs = mass.view(complex)  # as complex numbers, one pass sums both arms
+        running = np.empty_like(pairs)
         for run in self.runs:
-            np.add.accumulate(mass[run], out=running[run])
-        return self.reader @ running
+            np.add.accumulate(pairs[run], out=running[run])
+        return self.reader @ running.view(float)
 
     def totals(self, values: Array) -> Array:
-        "For each cell, the sum of `values` over the rows that pass through it."
-        totals = self.reader_t @ values
+        "Y.T @ values: for each cell, the sum over the rows that pass through it."
+        pairs = (self.writer @ values).view(complex)
+        running = np.empty_like(pairs)
         for run in self.runs:
-            backwards = totals[run][::-1]
-            np.add.accumulate(backwards, out=backwards)
-        return totals
+            np.add.accumulate(pairs[run][::-1], out=running[run][::-1])
+        return running.view(float)
 
 # %% ../nbs/20_joint.ipynb #63c440f0
 class _Likelihood:
@@ -114,7 +121,7 @@ class _Likelihood:
         self.layout, self.law, self.size = layout, law, float(weights.sum())
         self.weights = weights[layout.subject] * layout.sign
         by_cell = np.bincount(layout.failed_in, self.weights[layout.failed], len(layout.offset))
-        self.observed = layout.design_t @ by_cell
+        self.observed = layout.gather(by_cell)
         self.free = np.append(limits == 0, self.observed[3:] > 0)
 
     def at(self, theta: Array, sigma2: float) -> "_Point":
@@ -127,7 +134,7 @@ class _Point:
     def __init__(self, likelihood: _Likelihood, theta: Array, sigma2: float) -> None:
         self.likelihood, self.layout, self.w = likelihood, likelihood.layout, likelihood.weights
         self.theta, self.sigma2 = theta, float(sigma2)
-        self.mass = np.exp(self.layout.design @ theta + self.layout.offset)
+        self.mass = np.exp(self.layout.spread(theta) + self.layout.offset)
         self.g = likelihood.law(self.layout.events, self.layout.exposure(self.mass), self.sigma2)
         self.value = float(likelihood.observed @ theta + self.w @ self.g.value)
 
@@ -138,9 +145,7 @@ class _Point:
 
     @cached_property
     def score(self) -> Array:
-        return (
-            self.likelihood.observed - self.layout.design_t @ self.expected
-        ) * self.likelihood.free
+        return (self.likelihood.observed - self.layout.gather(self.expected)) * self.likelihood.free
 
     @cached_property
     def _spread(self) -> Array:
@@ -148,12 +153,12 @@ class _Point:
 
     def product(self, v: Array) -> Array:
         "The information for theta, times the vector `v`."
-        change = self.layout.design @ v
+        change = self.layout.spread(v)
         missing = self.layout.totals(self._spread * self.layout.exposure(self.mass * change))
         missing *= self.mass
         change *= self.expected
         change -= missing
-        return (self.layout.design_t @ change) * self.likelihood.free
+        return self.layout.gather(change) * self.likelihood.free
 
     @cached_property
     def slope(self) -> float:
@@ -164,7 +169,7 @@ class _Point:
     def cross(self) -> Array:
         "The derivative of `score` in sigma2."
         by_cell = self.mass * self.layout.totals(self.w * self.g.cross)
-        return (self.layout.design_t @ by_cell) * self.likelihood.free
+        return self.layout.gather(by_cell) * self.likelihood.free
 
     @cached_property
     def curvature(self) -> float:
@@ -173,7 +178,7 @@ class _Point:
 
     def subject_scores(self, v: Array, v_sigma2: float) -> Array:
         "Each subject's weighted score, in the direction (v, v_sigma2) and the cohort's order."
-        layout, change = self.layout, self.layout.design @ v
+        layout, change = self.layout, self.layout.spread(v)
         scores = np.bincount(layout.failed, change[layout.failed_in], len(self.w))
         scores = (
             scores + v_sigma2 * self.g.slope - self.g.mean * layout.exposure(self.mass * change)
@@ -192,6 +197,6 @@ def _exposed(point: _Point) -> Array:
 
 def _rescaled(point: _Point) -> Array:
     "A theta whose baselines expect as many events as there were: a cheap, safe first move."
-    observed, expected = point.likelihood.observed, point.layout.design_t @ _exposed(point)
+    observed, expected = point.likelihood.observed, point.layout.gather(_exposed(point))
     theta = point.theta + np.log(np.maximum(observed, 1e-300) / np.maximum(expected, 1e-300))
     return np.append(point.theta[:3], np.where(point.likelihood.free, theta, _NEVER)[3:])

@@ -53,7 +53,8 @@ def _three_transitions(cohort: Cohort, clock: _Clock = _forward) -> list[_Spells
 
     sick = np.flatnonzero(ill)
     onset, until = clock(time1[sick], cohort.time2[order[sick]])
-    until = _merge_near_ties(until)  # subtraction on a reset clock rounds anew
+    if clock is _reset:  # its subtraction rounds anew
+        until = _merge_near_ties(until)
     onset = np.minimum(onset, np.nextafter(until, -np.inf))  # illness comes just before its end
     return [
         _Spells(order, arm, entry, time1, ill),

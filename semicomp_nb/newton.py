@@ -20,19 +20,21 @@ class _Solver:
         self.point, layout, free = point, point.layout, point.likelihood.free
         # The information that we would have if the frailties were known.
         exposed = _exposed(point)
-        diagonal, treated = layout.design_t @ exposed, layout.design_t @ (exposed * layout.treated)
+        diagonal = layout.gather(exposed)
         self.inverse = free / np.maximum(diagonal, 1e-300)
-        self.share = treated * self.inverse
-        for j, block in enumerate(layout.blocks):
-            remaining = diagonal[j] - treated[block] @ self.share[block]
+        self.shares = []  # the treated arm's, in each parameter of each baseline
+        for j, (baseline, block) in enumerate(zip(layout.baselines, layout.blocks, strict=True)):
+            treated = baseline.gather(exposed[1::2][layout.runs[j]])
+            self.shares.append(treated * self.inverse[block])
+            remaining = diagonal[j] - treated @ self.shares[j]
             self.inverse[j] = free[j] / max(remaining, 1e-12 * point.likelihood.size)
 
     def guess(self, b: Array) -> Array:
         "The solution if the frailties were known, by eliminating each baseline."
         v = b * self.inverse
         for j, block in enumerate(self.point.layout.blocks):
-            v[j] = (b[j] - self.share[block] @ b[block]) * self.inverse[j]
-            v[block] -= v[j] * self.share[block]
+            v[j] = (b[j] - self.shares[j] @ b[block]) * self.inverse[j]
+            v[block] -= v[j] * self.shares[j]
         return v
 
     def __call__(self, b: Array, tolerance: float) -> Array:

@@ -7,7 +7,6 @@ __all__ = ['Spline']
 
 # %% ../nbs/23_splines.ipynb #4aaa771a
 import numpy as np
-from scipy import sparse
 
 from .checks import DataError, _spellchecked, _whole
 from .hazards import _Baseline, _Steps
@@ -30,8 +29,14 @@ class _LogLinear:
         corners = np.unique([start, *knots, end])
         self.edges = np.append(np.linspace(corners[:-1], corners[1:], 40, endpoint=False).T, end)
         self.times = self.edges[1:]
-        self.design = sparse.csr_array(_hats(knots, (self.edges[:-1] + self.times) / 2))
+        self.hats = _hats(knots, (self.edges[:-1] + self.times) / 2)
         self.offset = np.log(np.diff(self.edges))
+
+    def spread(self, alpha: Array) -> Array:
+        return self.hats @ alpha
+
+    def gather(self, by_cell: Array) -> Array:
+        return by_cell @ self.hats
 
     def position(self, times: Array) -> Array:
         return np.interp(times, self.edges, np.arange(len(self.edges)))
