@@ -9,6 +9,7 @@ from .em import EM
 from .generator import simulate
 from .ipw import IPW
 from .model import fit_msm
+from .plots import plot_contrasts, plot_profile, plot_risks
 from .results import BootstrapFit, MSMFit
 from .splines import Spline
 
@@ -30,5 +31,8 @@ __all__ = [
     "Spline",
     "fit_msm",
     "load_dataset",
+    "plot_contrasts",
+    "plot_profile",
+    "plot_risks",
     "simulate",
 ]
