@@ -58,6 +58,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                     'semicomp_nb.checks._spellchecked': ('checks.html#_spellchecked', 'semicomp_nb/checks.py'),
                                     'semicomp_nb.checks._warn': ('checks.html#_warn', 'semicomp_nb/checks.py'),
                                     'semicomp_nb.checks._whole': ('checks.html#_whole', 'semicomp_nb/checks.py')},
+            'semicomp_nb.cli': { 'semicomp_nb.cli._demo': ('cli.html#_demo', 'semicomp_nb/cli.py'),
+                                 'semicomp_nb.cli.main': ('cli.html#main', 'semicomp_nb/cli.py')},
             'semicomp_nb.cohort': { 'semicomp_nb.cohort.Cohort': ('cohort.html#cohort', 'semicomp_nb/cohort.py'),
                                     'semicomp_nb.cohort.Cohort.__init__': ('cohort.html#cohort.__init__', 'semicomp_nb/cohort.py'),
                                     'semicomp_nb.cohort.Cohort.__len__': ('cohort.html#cohort.__len__', 'semicomp_nb/cohort.py'),
