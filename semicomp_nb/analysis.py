@@ -14,7 +14,7 @@ from .checks import ConvergenceWarning, DataWarning, _Caveat
 from .cohort import Cohort
 from .estimators import _Estimate, _Estimator, _Model
 from .hazards import _limit_caveats
-from .ipw import _EstimatedWeights, _Weights
+from .ipw import _Weights
 from .notation import Array
 from .profile import _identification
 from .variance import _JointInfluence, _Sandwich
@@ -35,7 +35,7 @@ class _Analysis:
 
     def influence(self, gradient: Array) -> Array:
         "The derivative of a target in each subject's case weight, summed within clusters."
-        side = None if self.fixed else self.estimate.side_influence
+        side = self.estimate.side_influence
         return self._by_unit(self.estimate.influence(gradient), side(gradient) if side else 0.0)
 
     def _by_unit(self, own: Array, side: Array | float = 0.0) -> Array:
@@ -57,15 +57,16 @@ class _Analysis:
         return float((self._by_unit(scores) ** 2).sum() / information) if information else 1.0
 
     def sandwich(self) -> _Sandwich:
-        label = "sandwich"
-        if (
-            isinstance(self.weights, _EstimatedWeights)
-            and self.weights.corrected
-            and not self.fixed
-        ):
-            label += ", allowing for the estimated weights"
+        allowed, held = [], []
+        if self.weights.corrected and not self.fixed:
+            allowed.append("the estimated weights")
         elif self.weights.label != "none":
-            label += ", treating the weights as fixed"
+            held.append("the weights")
+        if self.estimate.side_model:
+            (allowed if self.estimate.side_influence else held).append(self.estimate.side_model)
+        label = "sandwich"
+        label += f", allowing for {' and '.join(allowed)}" if allowed else ""
+        label += f", treating {' and '.join(held)} as fixed" if held else ""
         if self.cohort.cluster is not None:
             label += f", by {self.cohort.cluster.max() + 1:,} clusters"
         return _Sandwich(self.estimate.hazards, self.influence, label)

@@ -49,6 +49,7 @@ class _Estimate:
     side_influence: Callable[[Array], Array] | None = None  # through anything else they enter
     profile: _Profile | None = None
     caveats: list[_Caveat] = field(default_factory=list)
+    side_model: str = ""  # names a further model; without `side_influence` it is held fixed
 
 
 class _Estimator(Protocol):

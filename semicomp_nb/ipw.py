@@ -175,7 +175,8 @@ class IPW:
     def _complete(self, cohort: Cohort) -> Cohort:
         return cohort._complete(_columns_used(self.confounders, cohort), "confounder")
 
-    def _model(self, confounders: _Confounders, treatment: Array) -> _Propensity:
+    def _model(self, confounders: _Confounders, cohort: Cohort) -> _Propensity:
+        treatment = cohort.treatment
         if self.method == "logistic":
             return _Logistic(confounders, treatment)
         if not confounders.modelled.any():
@@ -186,7 +187,7 @@ class IPW:
 
     def _weigh(self, cohort: Cohort) -> _EstimatedWeights:
         confounders = _confounders(self.confounders, cohort)
-        model = self._model(confounders, cohort.treatment)
+        model = self._model(confounders, cohort)
         weights = _EstimatedWeights(model, confounders, cohort.treatment, self)
         problem = "The propensity model finds no overlap: it rules out the arm that was observed"
         advice = "Use a smoother model, or clip the weights with trim=."
@@ -198,7 +199,7 @@ class IPW:
             weights.caveats.append(_Caveat(f"Trimming to ({low:g}, {high:g}) changed {clipped}."))
         return weights
 
-    def _estimator(self, cohort: Cohort, model: Any, weights: _Weights) -> Any:
+    def _estimator(self, cohort: Cohort, model: Any, weights: _Weights, fixed: bool) -> Any:
         "Plain weighting leaves the fitting to the model. A subclass may take it over."
         return None
 

@@ -107,7 +107,9 @@ def fit_msm(
 
     # Censoring weights and augmentation each bring an estimator of their own.
     plug_ins = [option for option in (weights, censoring) if hasattr(option, "_estimator")]
-    offered = [e for option in plug_ins if (e := option._estimator(cohort, model, weighting))]
+    offered = [
+        e for option in plug_ins if (e := option._estimator(cohort, model, weighting, fixed))
+    ]
     if len(offered) > 1:
         raise DataError(
             f"weights={type(weights).__name__}(...) cannot be combined with censoring=."
