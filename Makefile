@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 SETUP := settings.ini setup.py pyproject.toml constraints.txt
 
-.PHONY: demo test export
+.PHONY: demo test export study
 
 demo: .venv-demo/ready  ## Analyse the Rotterdam cohort and write the results into demo/
 	.venv-demo/bin/semicomp-nb demo rotterdam --out demo
@@ -18,6 +18,12 @@ test: .venv/ready  ## Lint, check types, run every notebook, run pytest
 
 export: .venv/ready  ## Write semicomp_nb/ from nbs/
 	$(BIN)/nbdev-export
+
+# If this is stopped, it resumes. Once it is done the replicates go, so the next run starts afresh.
+study: .venv/ready  ## Run every simulation study again, and rewrite benchmarks/study/
+	$(BIN)/python -c "from semicomp_nb.scenarios import rerun, studies; \
+		[rerun(name, 'benchmarks/study', n_jobs=-1) for name in studies()]"
+	rm -r benchmarks/study/replicates
 
 .venv/ready: $(SETUP)
 	$(PYTHON) -m venv .venv

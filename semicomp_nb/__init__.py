@@ -12,6 +12,7 @@ from .model import fit_msm
 from .plots import plot_contrasts, plot_profile, plot_risks
 from .results import BootstrapFit, MSMFit
 from .splines import Spline
+from .study import Scenario, run_study
 
 try:
     __version__ = version("semicomp_nb")
@@ -28,11 +29,13 @@ __all__ = [
     "DataWarning",
     "IdentificationWarning",
     "MSMFit",
+    "Scenario",
     "Spline",
     "fit_msm",
     "load_dataset",
     "plot_contrasts",
     "plot_profile",
     "plot_risks",
+    "run_study",
     "simulate",
 ]
