@@ -13,6 +13,7 @@ from .plots import plot_contrasts, plot_profile, plot_risks
 from .results import BootstrapFit, MSMFit
 from .splines import Spline
 from .study import Scenario, run_study
+from .synthetic import simulate_haas
 
 try:
     __version__ = version("semicomp_nb")
@@ -38,4 +39,5 @@ __all__ = [
     "plot_risks",
     "run_study",
     "simulate",
+    "simulate_haas",
 ]

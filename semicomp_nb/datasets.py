@@ -13,6 +13,7 @@ from typing import Any
 import pandas as pd
 
 from .checks import _choice
+from .synthetic import simulate_haas
 
 # %% ../nbs/06_datasets.ipynb #03d72b20
 def _from_r(package: str, name: str) -> pd.DataFrame:
@@ -109,11 +110,21 @@ _DATASETS = {
         t1=180,
         unit="days",
     ),
+    "haas_like": _Dataset(
+        lambda: simulate_haas().cohort,
+        "Heavy drinking, cognitive impairment and death in a synthetic cohort",
+        "Synthetic: generated in the shape of the Honolulu-Asia Aging Study, with no real data",
+        _roles("time1", "event1", "time2", "event2", "treatment"),
+        ["age", "education", "apoe4", "systolic", "heart_rate", "casi"],
+        times=[5, 10, 15, 20],
+        t1=8,
+        unit="years",
+    ),
 }
 
 # %% ../nbs/06_datasets.ipynb #08d37242
 def load_dataset(
-    name: str,  # "rotterdam", "mgus2", "colon" or "bmt"
+    name: str,  # "rotterdam", "mgus2", "colon", "bmt", or the synthetic "haas_like"
 ) -> pd.DataFrame:  # One row for each subject
     "An example cohort. Its `attrs` hold its `source`, its `roles` in `Cohort`, and `confounders`."
     dataset = _DATASETS[_choice("name", name, _DATASETS)]
