@@ -14,6 +14,16 @@ from .checks import DataError, _choice
 from .likelihood import _ascend, _Summit
 from .notation import Array
 
+# %% ../nbs/15_cox.ipynb #765321b8
+def _rank(times: Array, values: Array) -> Array:
+    "How many of the sorted `times` are at or before each value."
+    if len(values) < 5000 or (values[1:] >= values[:-1]).all():
+        return np.searchsorted(times, values, side="right")
+    order = np.argsort(values)  # searching in order stays in the processor's cache
+    ranks = np.empty(len(values), dtype=np.intp)
+    ranks[order] = np.searchsorted(times, values[order], side="right")
+    return ranks
+
 # %% ../nbs/15_cox.ipynb #28e8457e
 class RiskSets:
     "Who is at risk at each event time, held as two whole numbers for each row."
@@ -53,16 +63,6 @@ class RiskSets:
         cumulative = np.concatenate([[0.0], np.cumsum(jumps)])
         reached = cumulative.take(self.last)
         return reached if self.first is None else reached - cumulative.take(self.first)
-
-# %% ../nbs/15_cox.ipynb #765321b8
-def _rank(times: Array, values: Array) -> Array:
-    "How many of the sorted `times` are at or before each value."
-    if len(values) < 5000 or (values[1:] >= values[:-1]).all():
-        return np.searchsorted(times, values, side="right")
-    order = np.argsort(values)  # searching in order stays in the processor's cache
-    ranks = np.empty(len(values), dtype=np.intp)
-    ranks[order] = np.searchsorted(times, values[order], side="right")
-    return ranks
 
 # %% ../nbs/15_cox.ipynb #1f926360
 def _careful_total(risk: RiskSets, values: Array) -> Array:

@@ -85,7 +85,7 @@ def simulate(
     z = u[0] + u[1] + rng.normal(size=(3, n)) * np.array([[1], [1.5], [1.8]])
     propensity = expit(0.5 + 0.1 * z[0] - 0.1 * z[1] - 0.2 * z[2])
     treatment = (rng.random(n) < propensity).astype(int)
-    b = np.sqrt(_number("sigma2", sigma2, 0, 100)) * rng.normal(size=n)
+    b = np.sqrt(_number("sigma2", sigma2, 0, 100)) * rng.normal(size=n) + 0.0  # never -0.0
     c = rng.uniform(low, high, n)
 
     control, treated = (_potential_times(u, b, effects, a) for a in (0, 1))

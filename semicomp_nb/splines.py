@@ -49,7 +49,8 @@ class Spline:
     def __init__(
         self,
         *,
-        knots: int | None = None,  # For each transition; by default the fourth root of its events
+        knots: int
+        | None = None,  # For each transition; by default half the cube root of its events
     ) -> None:
         self.knots = None if knots is None else _whole("knots", knots, 1)
 
@@ -63,6 +64,6 @@ class Spline:
                 "baseline='spline' needs time at risk, and one transition's events all came at "
                 "the instant its risk began. Use baseline='step'."
             )
-        count = self.knots or min(round(len(times) ** 0.25), 10)
+        count = self.knots or int(np.clip(round(len(times) ** (1 / 3) / 2), 2, 20))
         knots = np.unique(np.quantile(times, np.linspace(0, 1, count), method="inverted_cdf"))
         return _LogLinear(knots, max(spells.entry.min(), 0), end)
