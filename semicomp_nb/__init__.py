@@ -2,6 +2,7 @@
 
 from importlib.metadata import PackageNotFoundError, version
 
+from .balancing import balance, plot_balance, plot_overlap, plot_weights, weight_summary
 from .checks import ConvergenceWarning, DataError, DataWarning, IdentificationWarning
 from .cohort import Cohort
 from .datasets import load_dataset
@@ -32,12 +33,17 @@ __all__ = [
     "MSMFit",
     "Scenario",
     "Spline",
+    "balance",
     "fit_msm",
     "load_dataset",
+    "plot_balance",
     "plot_contrasts",
+    "plot_overlap",
     "plot_profile",
     "plot_risks",
+    "plot_weights",
     "run_study",
     "simulate",
     "simulate_haas",
+    "weight_summary",
 ]
