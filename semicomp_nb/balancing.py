@@ -70,8 +70,10 @@ def plot_overlap(
         ax.stairs(after, edges, linewidth=1.3, label=f"{label}, weighted", **_ARM_STYLES[arm])
     ax.axhline(0, color=_INK, linewidth=0.8)
     ax.yaxis.set_major_formatter(lambda share, _: f"{100 * abs(share):g}%")
+    low, high = ax.get_ylim()
+    ax.set_ylim(low, high + 0.22 * (high - low))  # room for the legend
     ax.set(xlabel="Propensity score", ylabel="Share of the arm")
-    ax.legend()
+    ax.legend(loc="upper center", ncols=2, fontsize="small", columnspacing=1)
     return ax
 
 # %% ../nbs/38_balance.ipynb #bc192d6d
@@ -208,8 +210,8 @@ def plot_balance(
     ax.set_yticks(
         rows, [_literal(name) + note for name, note in zip(sizes.index, notes, strict=True)]
     )
-    ax.set(xlabel=_MEASURES[measure], ylim=(-0.6, len(sizes) - 0.4))
+    ax.set(xlabel=_MEASURES[measure], ylim=(-1.8, len(sizes) - 0.4))
     if len(sizes) < len(table):
         ax.set_title(f"The {len(sizes)} least balanced of {len(table):,}")
-    ax.legend(loc="lower right")
+    ax.legend(loc="lower right", ncols=2, borderaxespad=0.1, handletextpad=0.1, columnspacing=1)
     return ax

@@ -6,7 +6,7 @@
 __all__ = ['plot_risks', 'plot_contrasts', 'plot_profile']
 
 # %% ../nbs/37_plots.ipynb #8ece1580
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -16,7 +16,7 @@ import pandas as pd
 from .analysis import _Analysis
 from .checks import DataError, _choice, _count, _spellchecked
 from .cohort import Cohort
-from .contrasts import _between_arms, _by_arm
+from .contrasts import _between_arms, _by_arm, _Question
 from .notation import _TITLES, ARM_COLORS, TRANSITIONS, Array
 from .profile import _cutoff, _interval
 from .questions import _horizons, _question, _read_request
@@ -107,19 +107,19 @@ def _grid(analysis: _Analysis, times: Any, outcomes: Sequence[str]) -> tuple[Arr
 
 
 def _curves(
-    fit: MSMFit, target: Callable, times: Any, t1: Any, b: Any, names: list[str], alpha: float
-) -> tuple[pd.DataFrame, str]:
-    "The table behind a plot, for the outcomes in `names` only, and how to join its rows."
-    grid, kind = _grid(fit._analysis, times, names)
-    question = _question(fit._analysis, grid, t1, b)
+    analysis: _Analysis, times: Any, t1: Any, b: Any, names: list[str]
+) -> tuple[_Question, str]:
+    "What a plot asks of a fit, for the outcomes in `names` only, and how to join the answers."
+    grid, kind = _grid(analysis, times, names)
+    question = _question(analysis, grid, t1, b)
     curves = [curve for curve in question.curves if curve.name in names]
     if t1 is not None and kind != "points":  # this curve starts from zero at t1 itself
-        later = _question(fit._analysis, [t1], t1, b).curves[-1]
+        later = _question(analysis, [t1], t1, b).curves[-1]
         curves[-1] = later._replace(
             times=np.append(later.times, curves[-1].times),
             observed=np.append(later.observed, curves[-1].observed),
         )
-    return fit._table(target(replace(question, curves=curves), fit._hazards), alpha), kind
+    return replace(question, curves=curves), kind
 
 # %% ../nbs/37_plots.ipynb #33632490
 def _draw(ax: "Axes", rows: pd.DataFrame, kind: str, label: str, style: dict[str, Any]) -> None:
@@ -160,7 +160,8 @@ def plot_risks(
 ) -> Array:  # The Axes, one for each outcome
     "Each outcome's risk under both arms, with pointwise intervals."
     cohort, names = _analysis_of(fit).cohort, _outcomes(outcomes, t1)
-    table, kind = _curves(fit, _by_arm, times, t1, b, names, alpha)
+    question, kind = _curves(fit._analysis, times, t1, b, names)
+    table = fit._table(_by_arm(question, fit._hazards), alpha)
     axes = _panels(ax, len(names))
     for panel, name in zip(axes, names, strict=True):
         for arm, rows in table[table["outcome"] == name].groupby("arm"):
@@ -186,10 +187,13 @@ def plot_contrasts(
     "Each outcome's risk difference or ratio, treated against control, with pointwise intervals."
     cohort, names = _analysis_of(fit).cohort, _outcomes(outcomes, t1)
     ratio = _choice("measure", measure, ("difference", "ratio")) == "ratio"
-    table, kind = _curves(fit, _between_arms, times, t1, b, names, alpha)
+    question, kind = _curves(fit._analysis, times, t1, b, names)
+    target = _between_arms(question, fit._hazards)
+    drawn = (target.rows["measure"] == measure).to_numpy()  # the others need no standard error
+    table = fit._table(replace(target, regular=target.regular & drawn), alpha)[drawn]
     axes = _panels(ax, len(names))
     for panel, name in zip(axes, names, strict=True):
-        rows = table[(table["outcome"] == name) & (table["measure"] == measure)]
+        rows = table[table["outcome"] == name]
         _draw(panel, rows, kind, f"Risk {measure}", {"color": _INK, "linestyle": "-"})
         panel.axhline(float(ratio), color=_FAINT, linestyle=":", label="No effect")
         _name_panel(panel, cohort, name, f"Risk {measure}", t1, b)
@@ -217,7 +221,7 @@ def plot_profile(
     cutoff = _cutoff(profile, analysis.scale, alpha) - top
     ax.axhline(cutoff, color=_INK, linestyle=":", label="Cutoff")
     label = f"{100 * (1 - alpha):g}% interval, {lower:.2f} to {upper:.2f}"
-    ax.axvspan(lower, min(upper, end), color=_FAINT, alpha=0.25, linewidth=0, label=label)
+    ax.hlines(cutoff, lower, min(upper, end), color=_FAINT, linewidth=5, label=label, zorder=1)
     ax.set(xlabel="Frailty variance σ²", ylabel="Log-likelihood less its maximum")
     ax.legend()
     return ax
