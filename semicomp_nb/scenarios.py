@@ -14,11 +14,19 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from . import replication
 from .checks import DataError, _choice, _spellchecked
 from .study import _KEYS, Scenario, run_study
 
-# %% ../nbs/59_scenarios.ipynb #86caebc2
-_STUDIES: dict[str, Callable[[], Sequence[Scenario]]] = {}
+# %% ../nbs/59_scenarios.ipynb #3c7f6873
+_STUDIES: dict[str, Callable[[], Sequence[Scenario]]] = {
+    "paper": replication._paper,
+    "stated_censoring": replication._stated_censoring,
+    "other_designs": replication._other_designs,
+    "bootstrap": replication._bootstrap_weighted,
+    "bootstrap_step": replication._bootstrap_step,
+    "bootstrap_spline": replication._bootstrap_spline,
+}
 
 # %% ../nbs/59_scenarios.ipynb #997b1d3f
 def studies() -> dict[str, str]:
