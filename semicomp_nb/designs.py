@@ -7,6 +7,7 @@ __all__ = []
 
 # %% ../nbs/46_designs.ipynb #861da164
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -40,12 +41,15 @@ class _Design:
 # %% ../nbs/46_designs.ipynb #7523dc75
 def _draw(design: _Design, rng: np.random.Generator) -> pd.DataFrame:
     "One sample, with the columns of `simulate`."
-    options = {"sigma2": design.sigma2, "censoring": design.censoring, "seed": rng.integers(2**63)}
+    seed = rng.integers(2**63)
+    cohort = partial(
+        simulate, design.n, sigma2=design.sigma2, censoring=design.censoring, seed=seed
+    )
     if design.levels == _PAPER_LEVELS and design.power is None:
-        return simulate(design.n, **options)
+        return cohort()
     times = []
     for arm in (0, 1):
-        data = simulate(design.n, beta=np.log(design.rates(arm) / _PAPER_LEVELS), **options)
+        data = cohort(beta=np.log(design.rates(arm) / _PAPER_LEVELS).tolist())
         t = data[["t1_1", "t2_1"]].to_numpy().T
         times.append(t if design.power is None else _baseline(t) ** (1 / design.power))
     t1, t2 = np.where(data["treatment"], times[1], times[0])
