@@ -13,6 +13,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import partial
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -60,6 +61,8 @@ class Scenario:
                 raise DataError(f"{option} takes a dictionary, with names as its keys.")
         if not all(isinstance(name, str) for name in (self.name, *self.truth, *self.estimators)):
             raise DataError("The names of a scenario, its quantities and its estimators are text.")
+        if not all(isinstance(value, Real) for value in self.truth.values()):
+            raise DataError("truth takes numbers. Give NaN for a quantity that has no true value.")
         if not (self.estimators and all(map(callable, (self.generate, *self.estimators.values())))):
             raise DataError("A scenario needs a function to generate, and one for each estimator.")
 
@@ -87,7 +90,9 @@ def _rows(table: Any, truth: Mapping[str, float]) -> list[list[Any]]:
         if quantity not in truth:
             raise DataError(f"truth has no value for {quantity!r}. {_hint(quantity, truth)}")
     numbers = table.reindex(columns=_NUMBERS).to_numpy(float, copy=True)
-    if "lower" not in table and "upper" not in table:
+    if ("lower" in table) != ("upper" in table):
+        raise DataError("An interval needs both 'lower' and 'upper'. Either may be infinite.")
+    if "lower" not in table:
         numbers[:, 2:] = numbers[:, :1] + ndtri(0.975) * numbers[:, 1:2] * [-1, 1]
     keys = list(zip(map(str, table.get("errors", [""] * len(table))), table.index, strict=True))
     if repeated := [key[1] for key, count in Counter(keys).items() if count > 1]:
@@ -311,6 +316,8 @@ def run_study(
     scenarios, seed = _check_scenarios(scenarios), _whole("seed", seed, 0)
     parallel = Parallel(_check_jobs(n_jobs), return_as="generator")
     progress = None if progress is None else _flag("progress", progress)
+    if not isinstance(folder, str | Path | None):
+        raise DataError(f"folder takes the path of a folder, not {folder!r}.")
     path, trials = None if folder is None else Path(folder) / "replicates.jsonl", {}
     if path:
         trials = _open_log(path, seed)
