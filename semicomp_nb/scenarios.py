@@ -78,11 +78,13 @@ def load_summary(
             f"There is no {path.name} in {folder}. The book's summaries come with its source, in "
             "benchmarks/study/. Name that folder, or one that rerun() has written to."
         )
+    text = [*_KEYS, "reasons"]  # even where a name is 'None' or '500'
     try:
-        # A converter keeps a name such as 'None' or '500' as the text that it is.
-        summary = pd.read_csv(path, converters=dict.fromkeys([*_KEYS, "reasons"], str))
+        summary = pd.read_csv(
+            path, dtype=dict.fromkeys(text, str), keep_default_na=False, na_values=""
+        )
     except ValueError:
         summary = pd.DataFrame()
     if np.unique(summary.get("format", [])).tolist() != [_SUMMARY_FORMAT]:
         raise DataError(f"{path} is not a study's summary in format {_SUMMARY_FORMAT}.")
-    return summary.drop(columns="format")
+    return summary.drop(columns="format").fillna(dict.fromkeys(text, ""))
