@@ -7,6 +7,7 @@ from .checks import ConvergenceWarning, DataError, DataWarning, IdentificationWa
 from .cohort import Cohort
 from .datasets import load_dataset
 from .em import EM
+from .files import read_table
 from .generator import simulate
 from .ipw import IPW
 from .model import fit_msm
@@ -42,6 +43,7 @@ __all__ = [
     "plot_profile",
     "plot_risks",
     "plot_weights",
+    "read_table",
     "run_study",
     "simulate",
     "simulate_haas",

@@ -1,0 +1,328 @@
+"""Every way of saving a table gives the clean table, or an error that names the option."""
+
+import gzip
+import sys
+import unicodedata
+import zipfile
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pyreadstat
+import pytest
+import rdata
+from pandas.testing import assert_frame_equal
+
+import semicomp_nb as sc
+from semicomp_nb import grids
+
+CLEAN = pd.DataFrame(
+    {
+        "id": [1, 2, 3, 4],
+        "days": [1234.5, 20.25, np.nan, 7.0],
+        "site": ["Zürich", "New York", "Zürich", "São Paulo"],
+        "seen": pd.to_datetime(["2001-04-03", "2002-12-31", "2003-01-05", "2004-02-29"]),
+    }
+)
+TEXT = CLEAN.to_csv(index=False, lineterminator="\n")
+HEADER, BODY = TEXT.split("\n", 1)
+
+
+def saved(**options):
+    return CLEAN.to_csv(index=False, lineterminator="\n", **options)
+
+
+def same(data, expected=CLEAN):
+    assert_frame_equal(data, expected, check_dtype=False, check_column_type=False)
+    assert [kind.kind in "if" for kind in data.dtypes] == [k.kind in "if" for k in expected.dtypes]
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, name="cohort.csv", **options):
+        path = tmp_path / name
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return sc.read_table(path, **options)
+
+    return read
+
+
+SILENT = {
+    "plain": TEXT,
+    "utf-8 mark": TEXT.encode("utf-8-sig"),
+    "utf-16 with tabs": saved(sep="\t").encode("utf-16"),
+    "utf-16 without a mark": TEXT.encode("utf-16-le"),
+    "utf-32": TEXT.encode("utf-32"),
+    "gzip": gzip.compress(TEXT.encode(), mtime=0),
+    "split accents": unicodedata.normalize("NFD", TEXT),
+    "windows line ends": TEXT.replace("\n", "\r\n"),
+    "old mac line ends": TEXT.replace("\n", "\r"),
+    "semicolons": saved(sep=";", decimal=","),
+    "bars": saved(sep="|"),
+    "spaces as separator": saved(sep=" ", na_rep="NA"),
+    "separator hint": "sep=;\n" + saved(sep=";"),
+    "thousands": TEXT.replace("1234.5", '"1,234.5"'),
+    "thousands points": saved(sep=";", decimal=",").replace("1234,5", "1.234,5"),
+    "thousands spaces": saved(sep=";", decimal=",").replace("1234,5", "1\u00a0234,5"),
+    "exponent": TEXT.replace("1234.5", "1.2345E+03"),
+    "wide digits": TEXT.replace("20.25", "２０.２５"),
+    "title": "Our cohort, May export\n,,,\n" + TEXT,
+    "comments": "# Exported: 2017-11-13\n# By: the registry\n" + TEXT,
+    "group names": "Who,,Where,\n" + TEXT,
+    "blank rows": TEXT.replace("\n", "\n\n  \n,,,\n"),
+    "spaces": TEXT.replace(",", " , "),
+    "separator after each row": TEXT.replace("\n", ",\n"),
+    "separator after the data rows": HEADER + "\n" + BODY.replace("\n", ",\n"),
+    **{f"missing as {mark}": saved(na_rep=mark) for mark in ("NA", "N/A", "n/a", ".", "NaN")},
+    **{
+        f"dates as {form}": saved(date_format=form)
+        for form in ("%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%Y/%m/%d", "%d%b%Y", "%B %d, %Y")
+    },
+    "dates with a clock": saved(date_format="%m/%d/%Y %I:%M %p"),
+}
+
+
+@pytest.mark.parametrize("form", SILENT)
+def test_text_as_people_save_it(read, form):
+    same(read(SILENT[form]))
+
+
+WARNED = {
+    "read as cp1252": TEXT.encode("cp1252"),
+    "units or labels": f"{HEADER}\nnumber,days,,date\n{BODY}",
+    "totals or notes": TEXT + "Total,1261.75,,\n\nSource: the registry\n",
+    "'ZÜRICH' in 1 row became 'Zürich'": TEXT.replace(",Zürich,2003", ", ZÜRICH,2003"),
+}
+
+
+@pytest.mark.parametrize("warning", WARNED)
+def test_what_is_changed_or_left_out_is_said(read, warning):
+    with pytest.warns(sc.DataWarning, match=warning):
+        same(read(WARNED[warning]))
+
+
+@pytest.mark.parametrize(
+    ("encoding", "labels"),
+    [
+        ("cp1251", ["Нижний Новгород", "Санкт-Петербург", "Москва", "Владивосток"]),
+        ("cp932", ["東京都の病院", "大阪府の病院", "さいたま市", "つくば市"]),
+    ],
+)
+def test_other_code_pages(read, encoding, labels):
+    table = CLEAN.assign(site=labels)
+    raw = table.to_csv(index=False).encode(encoding)
+    same(read(raw, encoding=encoding), table)
+    with pytest.warns(sc.DataWarning, match="encoding="):
+        same(read(raw), table)
+
+
+@pytest.mark.parametrize(
+    ("text", "option", "value"),
+    [
+        ("a,b\n03/04/2001,1\n", {"date_format": "%d/%m/%Y"}, pd.Timestamp("2001-04-03")),
+        ("a,b\n03/04/2001,1\n", {"date_format": "%m/%d/%Y"}, pd.Timestamp("2001-03-04")),
+        ("a,b\n1/31/99,1\n", {"date_format": "%m/%d/%y"}, pd.Timestamp("1999-01-31")),
+        ("a;b\n1.234;1\n", {"decimal": ","}, 1234),
+        ("a;b\n1.234;1\n", {"decimal": "."}, 1.234),
+        ('a,b\n"1,234",1\n', {"decimal": "."}, 1234),
+        ("2001,2002\n5,6\n", {"header": 1}, 5),
+    ],
+)
+def test_what_is_ambiguous_names_the_option_that_settles_it(read, text, option, value):
+    with pytest.raises(sc.DataError, match=f"{next(iter(option))}="):
+        read(text)
+    assert read(text, **option).iloc[0, 0] == value
+
+
+def test_one_column_settles_another_even_if_it_is_not_read(read):
+    text = "a;b;c;d\n1.234;0,5;03/04/2001;31/01/2001\n"
+    assert list(read(text, columns=["a", "c"]).iloc[0]) == [1234, pd.Timestamp("2001-04-03")]
+    with pytest.raises(sc.DataError, match="date_format="):  # the witnesses disagree
+        read("a,b,c\n03/04/2001,31/01/2001,01/31/2001\n")
+
+
+def test_a_column_that_is_not_read_cannot_stop_the_rest(read):
+    data = read("Born,Age Now\n03/04/2001,25\n", columns=["AGENOW"])
+    assert data.to_dict("list") == {"AGENOW": [25]}
+
+
+def test_a_stray_word_is_left_for_cohort_to_name(read):
+    rows = [f"{k},5;1;9;1;{k % 2}" for k in range(8)] + ["about 3;1;9;1;0"]
+    data = read("\n".join(["a;b;c;d;e", *rows]))
+    with pytest.raises(sc.DataError, match=r"not a number \('about 3'\) in row 8\."):
+        sc.Cohort(data, time1="a", event1="b", time2="c", event2="d", treatment="e")
+
+
+def test_identifiers_and_categorical_columns_stay_as_written(read):
+    text = "id,gene,land,ward\n007,AA,NA,1\n7,Aa,ZA,2\n12345678901234567,aa,ZA,1\n"
+    with pytest.warns(sc.DataWarning, match="'NA' is kept as a label"):
+        data = read(text, categorical=["gene", "land", "ward"])
+    assert list(data["id"]) == ["007", "7", "12345678901234567"]
+    assert list(data["gene"]) == ["AA", "Aa", "aa"] and data["land"][0] == "NA"
+    assert list(data["ward"].cat.categories) == ["1", "2"]
+
+
+def test_the_users_own_marks_for_missing_are_counted(read):
+    with pytest.warns(sc.DataWarning, match="'a' missing in 2 rows"):
+        data = read("a,b\n-99.0,1\n4,2\nUnknown,3\n", na_values=[-99, "unknown"])
+    np.testing.assert_array_equal(data["a"], [np.nan, 4, np.nan])
+
+
+def test_row_names_from_r_do_not_shift_the_columns(read):
+    with pytest.warns(sc.DataWarning, match="taken to be its name"):
+        data = read('"age" "arm"\n"1" 60 0\n"2" 71 1\n')
+    assert list(data["age"]) == [60, 71] and list(data["arm"]) == [0, 1]
+
+
+def test_a_last_row_that_looks_like_the_others_is_kept(read):
+    assert len(read("surgery,age,arm\npartial,60,1\ntotal,55,0\ntotal,71,1\n")) == 3
+
+
+def test_a_short_row_is_padded_with_a_warning(read):
+    with pytest.warns(sc.DataWarning, match="fewer fields .* row 3"):
+        assert np.isnan(read("a,b,c\n1,2,3\n4,5")["c"][1])
+
+
+REFUSED = {
+    "empty": ("", {}),
+    "no rows of data": (HEADER, {}),
+    "more fields .* row 3": (TEXT.replace("New York", "York, New"), {}),
+    "Row 3 .* quotation mark": (TEXT.replace("New York", '"New York'), {}),
+    "Line 5 is not valid utf-8": (TEXT.encode().replace("ã".encode(), b"\xe3"), {}),
+    "neither text": (b"\x89PNG\r\n\x1a\n\x00\x01\x02", {}),
+    "Save it as .xlsx": (b"\xd0\xcf\x11\xe0" + bytes(50), {}),
+    "damaged": (b"PK\x03\x04 cut short", {}),
+    "not what its name says": (TEXT, {"name": "cohort.dta"}),
+    "damaged, or not": (TEXT, {"name": "cohort.rds"}),
+    "would be in 2068": ("a,b\n1/31/68,1\n", {"date_format": "%m/%d/%y"}),
+    "More than one column": ("a,A,a\n1,2,3\n", {"columns": ["a"]}),
+    "Did you mean 'days'": (TEXT, {"columns": ["dais"]}),
+    "sheet= does not apply to a text file": (TEXT, {"sheet": "one"}),
+    "nothing in it": (TEXT, {"header": 40}),
+    "at least 1": (TEXT, {"header": 0}),
+    "one character": (TEXT, {"separator": "ab"}),
+    "decimal=';' is not known": (TEXT, {"decimal": ";"}),
+    "encoding='klingon' is not known": (TEXT, {"encoding": "klingon"}),
+    "such as '%d/%m/%Y'": (TEXT, {"date_format": "dd/mm/yyyy"}),
+    "Did you mean 'separator'": (TEXT, {"seperator": ";"}),
+}
+
+
+@pytest.mark.parametrize("message", REFUSED)
+def test_refusals(read, message):
+    content, options = REFUSED[message]
+    with pytest.raises(sc.DataError, match=message):
+        read(content, **options)
+
+
+def test_a_path_that_is_no_file(tmp_path):
+    for path, message in ((tmp_path, "a folder"), (tmp_path / "x", "no file"), ([], "not a list")):
+        with pytest.raises(sc.DataError, match=message):
+            sc.read_table(path)
+
+
+WRITERS = {
+    ".csv": lambda data, path: data.to_csv(path, index=False),
+    ".xlsx": lambda data, path: data.to_excel(path, index=False, startrow=2, startcol=1),
+    ".dta": lambda data, path: data.to_stata(path, write_index=False, version=118),
+    ".sav": pyreadstat.write_sav,
+    ".xpt": pyreadstat.write_xport,
+    ".sas7bdat": pyreadstat.write_sas7bdat,
+}
+
+
+@pytest.mark.parametrize(
+    ("what", "size"), [("bytes", 50), ("rows", 3), ("columns", 3), ("cells", 15)]
+)
+@pytest.mark.parametrize("suffix", [".csv", ".xlsx", ".dta"])
+def test_limits(tmp_path, monkeypatch, suffix, what, size):
+    path = tmp_path / f"cohort{suffix}"
+    WRITERS[suffix](CLEAN, path)
+    monkeypatch.setitem(grids._LIMITS, what, size)
+    with pytest.raises(sc.DataError, match=f"limit of {size} {what}"):
+        sc.read_table(path)
+
+
+def test_the_limit_holds_for_what_a_file_unpacks_to(read, tmp_path, monkeypatch):
+    monkeypatch.setitem(grids._LIMITS, "bytes", 10_000)
+    with zipfile.ZipFile(tmp_path / "big.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("xl/workbook.xml", " " * 20_000)
+    for raw in (gzip.compress(TEXT.encode() * 200), (tmp_path / "big.xlsx").read_bytes()):
+        with pytest.raises(sc.DataError, match="limit of 10,000 bytes"):
+            read(raw)
+
+
+@pytest.mark.parametrize("suffix", WRITERS)
+def test_other_formats(tmp_path, suffix):
+    path = tmp_path / f"COHORT{suffix.upper()}"
+    WRITERS[suffix](CLEAN, tmp_path / f"cohort{suffix}")
+    same(sc.read_table((tmp_path / f"cohort{suffix}").rename(path)))
+
+
+def test_files_that_r_wrote(request):
+    "tests/r/files.R writes them."
+    folder = request.path.parent / "r"
+    with pytest.raises(sc.DataError, match="several data frames: 'cohort', 'visits'.*sheet="):
+        sc.read_table(folder / "files.RData")
+    same(sc.read_table(folder / "files.RData", sheet="cohort"))
+    data = sc.read_table(folder / "files.rds")
+    same(data[list(CLEAN)])
+    assert list(data["grade"].cat.categories) == ["low", "high"]
+    assert data["dead"].isna().tolist() == [False, False, True, False]
+    assert data["wait"][1] == pd.Timedelta(weeks=2)
+
+
+def test_an_r_file_without_a_table(tmp_path):
+    rdata.write_rds(tmp_path / "numbers.rds", np.arange(3.0))
+    with pytest.raises(sc.DataError, match="no data frame"):
+        sc.read_table(tmp_path / "numbers.rds")
+
+
+def test_sheets(tmp_path):
+    path = tmp_path / "book.xlsx"
+    with pd.ExcelWriter(path) as book:
+        pd.DataFrame({"Notes": ["Exported in May"]}).to_excel(book, sheet_name="About", index=False)
+        CLEAN.to_excel(book, sheet_name="Wave 1", index=False)
+    same(sc.read_table(path))
+    book = openpyxl.load_workbook(path)
+    book.copy_worksheet(book["Wave 1"]).title = "Wave 2"
+    book["Wave 2"]["B2"] = "1234,5"  # a number that was typed as text
+    book.save(path)
+    with pytest.raises(sc.DataError, match="'Wave 1', 'Wave 2'. Pick one with sheet="):
+        sc.read_table(path)
+    same(sc.read_table(path, sheet="wave2"))
+
+
+def test_value_labels(tmp_path):
+    path = tmp_path / "cohort.sav"
+    codes = pd.DataFrame({"dead": [0, 1], "ill": [0, 1], "ward": [2, 1], "age": [60, 99]})
+    labels = {
+        "dead": {0: "Alive", 1: "Dead"},
+        "ill": {0: "Yes", 1: "No"},
+        "ward": {1: "North", 2: "East"},
+        "age": {99: "Unknown"},
+    }
+    pyreadstat.write_sav(codes, path, variable_value_labels=labels)
+    with pytest.warns(sc.DataWarning, match="99 = Unknown"):
+        data = sc.read_table(path)
+    assert data.iloc[1].tolist() == [1, "No", "North", 99]
+    assert list(data["ward"].cat.categories) == ["North", "East"]
+    assert data.attrs["value_labels"]["dead"] == labels["dead"]
+    assert list(sc.read_table(path, columns="dead", categorical="dead")["dead"]) == [
+        "Alive",
+        "Dead",
+    ]
+
+
+def test_single_and_double_precision_times_from_stata_tie(tmp_path):
+    times = np.array([0.1, 0.7, 1.3])
+    data = pd.DataFrame({"a": np.float32(times), "b": 0, "c": times, "d": 1, "e": [0, 1, 1]})
+    data.to_stata(tmp_path / "cohort.dta", write_index=False)
+    roles = {"time1": "a", "event1": "b", "time2": "c", "event2": "d", "treatment": "e"}
+    assert sc.Cohort(sc.read_table(tmp_path / "cohort.dta"), **roles).event2.all()
+
+
+def test_a_missing_extra_is_named(read, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pyreadstat", None)
+    with pytest.raises(ImportError, match="pip install pyreadstat"):
+        read(TEXT, name="cohort.sav")
