@@ -15,6 +15,8 @@ from .plots import plot_contrasts, plot_profile, plot_risks
 from .results import BootstrapFit, MSMFit
 from .splines import Spline
 from .study import Scenario, run_study
+from .tipping import Sensitivity, plot_sensitivity, sensitivity
+from .evalues import e_values
 from .synthetic import simulate_haas
 
 try:
@@ -33,8 +35,10 @@ __all__ = [
     "IdentificationWarning",
     "MSMFit",
     "Scenario",
+    "Sensitivity",
     "Spline",
     "balance",
+    "e_values",
     "fit_msm",
     "load_dataset",
     "plot_balance",
@@ -42,9 +46,11 @@ __all__ = [
     "plot_overlap",
     "plot_profile",
     "plot_risks",
+    "plot_sensitivity",
     "plot_weights",
     "read_table",
     "run_study",
+    "sensitivity",
     "simulate",
     "simulate_haas",
     "weight_summary",
