@@ -14,6 +14,7 @@ from .model import fit_msm
 from .plots import plot_contrasts, plot_profile, plot_risks
 from .results import BootstrapFit, MSMFit
 from .splines import Spline
+from .state_plot import plot_states
 from .study import Scenario, run_study
 from .tipping import Sensitivity, plot_sensitivity, sensitivity
 from .evalues import e_values
@@ -49,6 +50,7 @@ __all__ = [
     "plot_sensitivity",
     "plot_weights",
     "read_table",
+    "plot_states",
     "run_study",
     "sensitivity",
     "simulate",

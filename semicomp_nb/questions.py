@@ -15,13 +15,15 @@ import numpy as np
 import pandas as pd
 
 from .analysis import _Analysis
-from .checks import DataError, DataWarning, _Caveat, _listing, _number, _warn
+from .checks import DataError, DataWarning, _Caveat, _choice, _listing, _number, _warn
 from .contrasts import _Curve, _Question
+from .cox import RiskSets
 from .em import _BOUND
 from .hazards import _Hazards, _inclusive
-from .likelihood import _Spells
+from .likelihood import _forward, _Spells
 from .notation import TRANSITIONS, Array
 from .risks import _DeathAfterIllness, _Incidence, _Outcome
+from .states import _AVERAGES, _MOVES, _states
 from .variance import _Target
 
 # %% ../nbs/33_questions.ipynb #5621ad59
@@ -37,20 +39,32 @@ def _read_request(times: Any) -> Array:
     return values
 
 
-def _horizon(spells: _Spells, last: float) -> float:
-    "How far the data speak of a transition, given the last follow-up of the whole cohort."
+def _horizon(spells: _Spells, start: float, last: float) -> float:
+    "How far the data speak of a transition, given the first and last follow-up of the cohort."
     if len(spells.exit) == 0:
         return last
     end = spells.exit.max()
     # Some transition is always the first to lose its last subject, which is no reason to stop.
     emptied = spells.event[spells.exit == end].all()
-    return last if emptied or end >= 0.9 * last else end
+    return last if emptied or end - start >= 0.9 * (last - start) else end
 
 
-def _horizons(analysis: _Analysis) -> list[float]:
-    first, second, third = analysis.estimator.spells
-    healthy, last = replace(first, event=first.event | second.event), analysis.cohort.time2.max()
-    return [_horizon(spells, last) for spells in (healthy, healthy, third)]
+def _healthy(analysis: _Analysis) -> _Spells:
+    "The spells of health, each ending in an event if it ends in illness or death."
+    first, second, _ = analysis.estimator.spells
+    return replace(first, event=first.event | second.event)
+
+
+def _horizons(analysis: _Analysis, own_clock: bool = False) -> list[float]:
+    "Each transition's horizon, in study time or on the clock that the transition runs on."
+    healthy, (first, _, third) = _healthy(analysis), analysis.estimator.spells
+    start, last = max(healthy.entry.min(), 0), analysis.cohort.time2.max()
+    if analysis.model.clock is _forward or not first.event.any():
+        return [_horizon(spells, start, last) for spells in (healthy, healthy, third)]
+    # The first to fall ill are the first to outlast the longest illness that was followed.
+    onset = first.exit[first.event].min()
+    longest = _horizon(third, 0, last - onset)
+    return [_horizon(healthy, start, last)] * 2 + [longest if own_clock else onset + longest]
 
 
 def _reached(times: Sequence[Array], horizons: Sequence[float]) -> list[Array]:
@@ -63,25 +77,69 @@ def _reached(times: Sequence[Array], horizons: Sequence[float]) -> list[Array]:
         _warn([_Caveat(text, DataWarning)])
     return within
 
+# %% ../nbs/33_questions.ipynb #7bd72daa
+def _entry_caveats(analysis: _Analysis) -> list[_Caveat]:
+    "What delayed entry assumes, and whether it leaves too few at risk early on."
+    healthy = _healthy(analysis)
+    if not (healthy.entry > 0).any():
+        return []
+    text = (
+        "Entry must be independent of the times of illness and death. Risks are for those who "
+        f"are healthy at {max(healthy.entry.min(), 0):g}, the earliest entry."
+    )
+    if analysis.weights.label != "none":
+        text += (
+            " Weights estimated among the entrants balance the arms among those who stayed "
+            "healthy until entry, which is not the population that was assigned to treatment. "
+            "They leave a bias if both the treatment and a confounder affect who enters."
+        )
+    risk = RiskSets(healthy.exit, healthy.event, healthy.entry)
+    at_risk = risk.total(np.ones(len(healthy.exit)))
+    thin = np.flatnonzero((at_risk < 10) & (risk.times <= np.median(healthy.entry)))
+    if not len(thin):
+        return [_Caveat(text)]
+    worst = thin[at_risk[thin].argmin()]
+    warning = (
+        f"Few subjects had entered by the event at {risk.times[worst]:g}: {at_risk[worst]:.0f} at "
+        "risk. Every later risk carries its noise. Start the analysis later: raise earlier "
+        "entries to that start, and leave out those no longer healthy by then."
+    )
+    return [_Caveat(text), _Caveat(warning, DataWarning)]
+
 # %% ../nbs/33_questions.ipynb #9203a276
 def _risk_outcomes(t1: float | None) -> dict[str, _Outcome]:
     outcomes: dict[str, _Outcome] = {TRANSITIONS[j]: _Incidence(j) for j in (0, 1)}
     return outcomes if t1 is None else outcomes | {TRANSITIONS[2]: _DeathAfterIllness(t1)}
 
 
-def _question(analysis: _Analysis, times: Any, t1: Any, b: Any) -> _Question:
-    "The risks at `times`. Death after illness has rows from `t1` on."
+def _outcomes(hazards: _Hazards, of: Any, t1: float | None) -> dict[str, _Outcome]:
+    if _choice("of", of, ("risks", "states", "restricted_means")) == "risks":
+        return _risk_outcomes(t1)
+    if t1 is not None:
+        raise DataError(f"t1= cannot be combined with of={of!r}: it belongs to the risks.")
+    return _states(hazards, _MOVES if of == "states" else _AVERAGES)
+
+
+def _question(analysis: _Analysis, times: Any, t1: Any, b: Any, of: Any = "risks") -> _Question:
+    "Some outcomes at `times`. Death after illness has rows from `t1` on."
     times = _read_request(times)
     t1 = None if t1 is None else _number("t1", t1, 0)
+    outcomes, horizons = _outcomes(analysis.estimate.hazards, of, t1), _horizons(analysis)
     if t1 is not None and t1 > times.max():
         raise DataError(f"t1={t1:g} is after every time asked for. Risks of death run from t1 on.")
     if b is not None and analysis.model.law is None:
         raise DataError("b= is a value of the frailty, and this fit has frailty=None.")
-    outcomes, horizons = _risk_outcomes(t1), _horizons(analysis)
+    _warn(_entry_caveats(analysis))
     asked = [times[times >= getattr(outcome, "t1", 0)] for outcome in outcomes.values()]
     ends = [min(horizons[j] for j in outcome.rests_on) for outcome in outcomes.values()]
     curves = map(_Curve, outcomes, outcomes.values(), asked, _reached(asked, ends))
     return _Question(list(curves), None if b is None else _number("b", b, -50, 50), t1)
+
+
+def _in_time_units(table: pd.DataFrame) -> pd.DataFrame:
+    "Restricted means from their shares of each horizon. A ratio has no unit."
+    unit = np.where(table.get("measure", "") == "ratio", 1, table["time"])
+    return table.assign(**{c: table[c] * unit for c in ("estimate", "se", "lower", "upper")})
 
 # %% ../nbs/33_questions.ipynb #1202c617
 def _parameter_values(hazards: _Hazards) -> Array:
@@ -121,7 +179,7 @@ def _baseline_gradients(times: Array, hazards: _Hazards) -> Iterator[Array]:
 def _baselines(analysis: _Analysis, times: Any) -> _Target:
     "Each transition's cumulative hazard under control, at frailty zero."
     times, hazards = _read_request(times), analysis.estimate.hazards
-    within = np.array(_reached([times] * 3, _horizons(analysis)))
+    within = np.array(_reached([times] * 3, _horizons(analysis, own_clock=True)))
     for j, spells in enumerate(analysis.estimator.spells):
         if np.isnan(hazards.limits[j]) and spells.event[spells.arm == 1].any():
             within[j] = False  # these events say nothing of the control arm

@@ -6,7 +6,7 @@
 __all__ = ['MSMFit', 'BootstrapFit']
 
 # %% ../nbs/35_results.ipynb #19ad24e3
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
@@ -16,6 +16,7 @@ import pandas as pd
 from scipy.special import ndtr
 
 from .analysis import _Analysis
+from .bands import _band_levels
 from .bootstrap import _KINDS, _bootstrap, _check_jobs, _Replicates
 from semicomp_nb.checks import (
     DataError,
@@ -32,11 +33,12 @@ from semicomp_nb.contrasts import (
     _by_arm,
     _individual_contrasts,
     _predicted_frailties,
+    _Question,
 )
 from .em import _BOUND
 from .notation import Array
 from .profile import _boundary_test, _interval, _Profile
-from .questions import _baselines, _parameters, _question
+from .questions import _baselines, _entry_caveats, _in_time_units, _parameters, _question
 from .summary import _estimates, _facts, _Summary
 from .variance import _Sandwich, _Target
 
@@ -104,10 +106,11 @@ class _Estimates:
             )
         return limits
 
-    def _table(self, target: _Target, alpha: float) -> pd.DataFrame:
+    def _table(self, target: _Target, alpha: float, by_row: Array | None = None) -> pd.DataFrame:
         estimate = target.values(self._hazards)
         target = replace(target, regular=target.regular & np.isfinite(estimate))
-        se, lower, upper = self._errors.spread(target, estimate, _level(alpha))
+        level: Any = _level(alpha) if by_row is None else by_row
+        se, lower, upper = self._errors.spread(target, estimate, level)
         return target.rows.assign(estimate=estimate, se=se, lower=lower, upper=upper)
 
     def _profile(self, what: str) -> _Profile:
@@ -161,7 +164,7 @@ class _Estimates:
     ) -> _Summary:  # Prints as text, and shows as HTML in a notebook
         "What was fitted to whom, the estimates, and every caveat."
         table = _estimates(self.params, self.bse, self.conf_int(alpha), self.pvalues, alpha)
-        found = self._analysis.cohort._caveats() + self._caveats
+        found = self._analysis.cohort._caveats() + self._caveats + _entry_caveats(self._analysis)
         found += self._errors.caveats() if isinstance(self._errors, _Replicates) else []
         caveats = [caveat.text for caveat in found]
         if self._hazards.law:
@@ -179,6 +182,23 @@ class _Estimates:
 class MSMFit(_Estimates):
     "A fitted illness-death model, as `fit_msm` returns it."
 
+    def _answer(
+        self, target: Callable, question: _Question, simultaneous: Any, alpha: Any
+    ) -> pd.DataFrame:
+        "The table of a question, by arm or between arms, with intervals or with bands."
+        levels = None
+        if _flag("simultaneous", simultaneous):
+            if isinstance(self._errors, _Replicates) and self._errors.interval == "percentile":
+                raise DataError(
+                    "simultaneous=True cannot be combined with interval='percentile': a band "
+                    "lies too far out in the tails. Call .using('normal') first."
+                )
+            outcomes = (
+                target(replace(question, curves=[c]), self._hazards) for c in question.curves
+            )
+            levels = _band_levels(self._errors.covariance, outcomes, _level(alpha))
+        return self._table(target(question, self._hazards), alpha, levels)
+
     @_spellchecked
     def cumulative_hazard(
         self,
@@ -186,7 +206,7 @@ class MSMFit(_Estimates):
         *,
         alpha: float = 0.05,  # One minus the confidence level
     ) -> pd.DataFrame:  # `transition, time, estimate, se, lower, upper`
-        "Each transition's baseline cumulative hazard: that of the control arm, at frailty 0."
+        "Each transition's cumulative hazard under control, at frailty 0 and on its own clock."
         return self._table(_baselines(self._analysis, times), alpha)
 
     @_spellchecked
@@ -196,10 +216,37 @@ class MSMFit(_Estimates):
         t1: float | None = None,  # Adds the risk of death for those ill and alive at this time
         b: float | None = None,  # A value of the frailty; by default the whole population
         *,
+        simultaneous: bool = False,  # Make each curve's intervals hold at all `times` at once
         alpha: float = 0.05,  # One minus the confidence level
     ) -> pd.DataFrame:  # `outcome, arm, time, estimate, se, lower, upper`
         "The risk of each outcome, had everyone been in one arm."
-        return self._table(_by_arm(_question(self._analysis, times, t1, b), self._hazards), alpha)
+        return self._answer(_by_arm, _question(self._analysis, times, t1, b), simultaneous, alpha)
+
+    @_spellchecked
+    def states(
+        self,
+        times: _Times,  # When to evaluate them
+        b: float | None = None,  # A value of the frailty; by default the whole population
+        *,
+        simultaneous: bool = False,  # Make each curve's intervals hold at all `times` at once
+        alpha: float = 0.05,  # One minus the confidence level
+    ) -> pd.DataFrame:  # `outcome, arm, time, estimate, se, lower, upper`
+        "The chance of being `healthy`, `ill` and `dead` of any cause, under each arm."
+        question = _question(self._analysis, times, None, b, "states")
+        return self._answer(_by_arm, question, simultaneous, alpha)
+
+    @_spellchecked
+    def restricted_means(
+        self,
+        times: _Times,  # The horizons
+        b: float | None = None,  # A value of the frailty; by default the whole population
+        *,
+        simultaneous: bool = False,  # Make each curve's intervals hold at all `times` at once
+        alpha: float = 0.05,  # One minus the confidence level
+    ) -> pd.DataFrame:  # `outcome, arm, time, estimate, se, lower, upper`
+        "The mean time spent `healthy`, `ill` and `dead` from time zero, under each arm."
+        question = _question(self._analysis, times, None, b, "restricted_means")
+        return _in_time_units(self._answer(_by_arm, question, simultaneous, alpha))
 
     @_spellchecked
     def contrasts(
@@ -208,12 +255,14 @@ class MSMFit(_Estimates):
         t1: float | None = None,  # Adds the risk of death for those ill and alive at this time
         b: float | None = None,  # A value of the frailty; by default the whole population
         *,
+        of: str = "risks",  # What to compare: "risks", "states" or "restricted_means"
+        simultaneous: bool = False,  # Make each curve's intervals hold at all `times` at once
         alpha: float = 0.05,  # One minus the confidence level
     ) -> pd.DataFrame:  # `outcome, measure, time, estimate, se, lower, upper`
-        "The differences and the ratios of `risks`, treated against control."
-        return self._table(
-            _between_arms(_question(self._analysis, times, t1, b), self._hazards), alpha
-        )
+        "Differences and ratios, treated against control."
+        question = _question(self._analysis, times, t1, b, of)
+        table = self._answer(_between_arms, question, simultaneous, alpha)
+        return _in_time_units(table) if of == "restricted_means" else table
 
     def _individual(self, time: float, t1: float | None) -> _Target:
         self._profile("individual_contrasts()")

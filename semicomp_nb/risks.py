@@ -70,7 +70,9 @@ def _course(hazards: _Hazards, arm: int, b: float | None, times: Array) -> _Cour
     first, second = hazards.baselines[:2]
     grid = onset = np.union1d(first.times, second.times)
     if first.smooth or second.smooth:
-        grid = np.union1d(grid, times)
+        # With late entry a spline's first cell starts after time zero, and so must its step.
+        starts = [getattr(baseline, "edges", [0.0])[0] for baseline in (first, second)]
+        grid = np.union1d(grid, [*starts, *times])
         onset = (grid + np.append(0, grid[:-1])) / 2
     cumulative = np.array([np.append(0, hazards.cumulative(j, arm, grid)) for j in (0, 1)])
     jumps = np.diff(cumulative)
