@@ -1,6 +1,6 @@
 """Delayed entry, the reset clock, clusters, gamma frailty and states, against R's survival.
 
-The answers come from tests/r/extensions.R, which prepares the Rotterdam cohort as `table` and `fit` do.
+The answers come from tests/r/extensions.R, which prepares the Rotterdam cohort in the same way.
 """
 
 import json
