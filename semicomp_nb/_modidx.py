@@ -814,4 +814,15 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                             'semicomp_nb/weighting.py'),
                                        'semicomp_nb.weighting.effective_sample_size': ( 'weighting.html#effective_sample_size',
                                                                                         'semicomp_nb/weighting.py'),
-                                       'semicomp_nb.weighting.ip_weights': ('weighting.html#ip_weights', 'semicomp_nb/weighting.py')}}}
+                                       'semicomp_nb.weighting.ip_weights': ('weighting.html#ip_weights', 'semicomp_nb/weighting.py')},
+            'semicomp_nb.writing': { 'semicomp_nb.writing._Card': ('writing.html#_card', 'semicomp_nb/writing.py'),
+                                     'semicomp_nb.writing._Cards': ('writing.html#_cards', 'semicomp_nb/writing.py'),
+                                     'semicomp_nb.writing._List': ('writing.html#_list', 'semicomp_nb/writing.py'),
+                                     'semicomp_nb.writing._Pictures': ('writing.html#_pictures', 'semicomp_nb/writing.py'),
+                                     'semicomp_nb.writing._Table': ('writing.html#_table', 'semicomp_nb/writing.py'),
+                                     'semicomp_nb.writing._check_targets': ('writing.html#_check_targets', 'semicomp_nb/writing.py'),
+                                     'semicomp_nb.writing._html': ('writing.html#_html', 'semicomp_nb/writing.py'),
+                                     'semicomp_nb.writing._image': ('writing.html#_image', 'semicomp_nb/writing.py'),
+                                     'semicomp_nb.writing._json': ('writing.html#_json', 'semicomp_nb/writing.py'),
+                                     'semicomp_nb.writing._strict': ('writing.html#_strict', 'semicomp_nb/writing.py'),
+                                     'semicomp_nb.writing._write_all': ('writing.html#_write_all', 'semicomp_nb/writing.py')}}}
