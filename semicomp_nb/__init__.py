@@ -6,9 +6,11 @@ from .balancing import balance, plot_balance, plot_overlap, plot_weights, weight
 from .checks import ConvergenceWarning, DataError, DataWarning, IdentificationWarning
 from .cohort import Cohort
 from .datasets import load_dataset
+from .diagnostics import markov_test, proportional_hazards_test
 from .em import EM
 from .files import read_table
 from .generator import simulate
+from .goodness import aalen_johansen, plot_aalen_johansen, plot_hazard_ratios
 from .ipw import IPW
 from .model import fit_msm
 from .plots import plot_contrasts, plot_profile, plot_risks
@@ -38,19 +40,24 @@ __all__ = [
     "Scenario",
     "Sensitivity",
     "Spline",
+    "aalen_johansen",
     "balance",
     "e_values",
     "fit_msm",
     "load_dataset",
+    "markov_test",
+    "plot_aalen_johansen",
     "plot_balance",
     "plot_contrasts",
+    "plot_hazard_ratios",
     "plot_overlap",
     "plot_profile",
     "plot_risks",
     "plot_sensitivity",
-    "plot_weights",
-    "read_table",
     "plot_states",
+    "plot_weights",
+    "proportional_hazards_test",
+    "read_table",
     "run_study",
     "sensitivity",
     "simulate",
