@@ -226,5 +226,5 @@ def _bands_study() -> list[Scenario]:
     }
     draw, nominal = partial(design.sample, 1000), dict.fromkeys(truth.index, 0.95)
     return [
-        Scenario("14 times", generate=draw, truth=nominal, estimators=estimators, replicates=400)
+        Scenario("14 times", generate=draw, truth=nominal, estimators=estimators, replicates=300)
     ]

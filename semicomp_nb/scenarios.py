@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from . import replication
+from . import departures, replication
 from .checks import DataError, _choice, _spellchecked
 from .study import _KEYS, Scenario, run_study
 
@@ -26,6 +26,12 @@ _STUDIES: dict[str, Callable[[], Sequence[Scenario]]] = {
     "bootstrap": replication._bootstrap_weighted,
     "bootstrap_step": replication._bootstrap_step,
     "bootstrap_spline": replication._bootstrap_spline,
+    "entry": departures._entry_study,
+    "clock": departures._clock_study,
+    "gamma": departures._gamma_study,
+    "clusters": departures._cluster_study,
+    "states": departures._states_study,
+    "bands": departures._bands_study,
 }
 
 # %% ../nbs/59_scenarios.ipynb #997b1d3f
