@@ -2,6 +2,7 @@
 
 from importlib.metadata import PackageNotFoundError, version
 
+from . import report as _report  # noqa: F401  (plugs MSMFit.report in)
 from .balancing import balance, plot_balance, plot_overlap, plot_weights, weight_summary
 from .checks import ConvergenceWarning, DataError, DataWarning, IdentificationWarning
 from .cohort import Cohort

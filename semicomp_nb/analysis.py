@@ -7,6 +7,7 @@ __all__ = []
 
 # %% ../nbs/31_analysis.ipynb #216d9123
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -26,6 +27,7 @@ class _Analysis:
     ) -> None:
         self.cohort, self.weights, self.model, self.estimator = cohort, weights, model, estimator
         self.fixed = fixed  # whether to treat estimated weights as known
+        self.asked: list[Any] = []  # the user's own IPW and IPCW, for a report to describe
         self.estimate = estimator.fit(weights.values, np.ones(len(cohort)), None)
 
     def refit(self, case: Array) -> _Estimate:

@@ -119,6 +119,7 @@ def fit_msm(
     )
 
     analysis = _Analysis(cohort, weighting, model, estimator, fixed)
+    analysis.asked = plug_ins
     caveats = _fit_caveats(analysis)
     _warn(caveats)
     return MSMFit(analysis, analysis.sandwich(), caveats)

@@ -9,6 +9,7 @@ __all__ = ['MSMFit', 'BootstrapFit']
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -45,6 +46,7 @@ from .variance import _Sandwich, _Target
 # %% ../nbs/35_results.ipynb #e6b3fd5c
 _Times = float | Sequence[float] | Array
 _INTERVALS = ("normal", "percentile")
+_PLUG_INS: dict[str, Callable[..., Any]] = {}  # what later chapters add to a fit, on import
 
 
 def _level(alpha: Any) -> float:
@@ -313,6 +315,25 @@ class MSMFit(_Estimates):
         )
         _warn(replicates.caveats())
         return BootstrapFit(self._analysis, replicates, self._caveats)
+
+    @_spellchecked
+    def report(
+        self,
+        path: str | Path,  # The .html file to write
+        times: _Times | None = None,  # When to give risks; by default a few round times
+        t1: float | None = None,  # For death after illness; by default half the first time
+        *,
+        alpha: float = 0.05,  # One minus the confidence level
+        simultaneous: bool = False,  # Intervals that hold at all the times together
+        bounds: bool = False,  # Add the bounds of `sensitivity`, which refits many times
+        title: str | None = None,  # The page's title
+        source: str | None = None,  # Where the data are from
+        illness: str = "illness",  # What to call the illness, such as "relapse"
+        unit: str | None = None,  # What to call the unit of time, such as "years"
+    ) -> Path:
+        "Write one self-contained page: the answer, its caveats, the evidence and the methods."
+        asked = (times, t1, alpha, simultaneous, bounds, title, source, illness, unit)
+        return _PLUG_INS["report"](self, path, *asked)
 
 # %% ../nbs/35_results.ipynb #c654f889
 class BootstrapFit(MSMFit):
