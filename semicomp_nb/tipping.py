@@ -231,9 +231,10 @@ def _draw_bounds(ax: Any, rows: pd.DataFrame, ratio: bool, alpha: float) -> None
     ax.axhline(float(ratio), color=_INK, linewidth=0.8)
     if ratio:
         ax.set_yscale("log")
-        wide = np.ptp(np.log10(ax.get_ylim())) > 3
+        decades = np.ptp(np.log10(ax.get_ylim()))
+        marks = [1] if decades > 3 else [1, 2, 5] if decades > 1 else [1, 1.2, 1.5, 2, 3, 5, 8]
         ax.yaxis.set(
-            major_locator=LogLocator(subs=[1] if wide else [1, 2, 5]),
+            major_locator=LogLocator(subs=marks),
             major_formatter="{x:g}",
             minor_locator=NullLocator(),
         )
