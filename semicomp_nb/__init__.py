@@ -4,10 +4,12 @@ from importlib.metadata import PackageNotFoundError, version
 
 from . import report as _report  # noqa: F401  (plugs MSMFit.report in)
 from .balancing import balance, plot_balance, plot_overlap, plot_weights, weight_summary
+from .censoring import IPCW
 from .checks import ConvergenceWarning, DataError, DataWarning, IdentificationWarning
 from .cohort import Cohort
 from .datasets import load_dataset
 from .diagnostics import markov_test, proportional_hazards_test
+from .doubly_robust import AIPW
 from .em import EM
 from .files import read_table
 from .generator import simulate
@@ -29,7 +31,9 @@ except PackageNotFoundError:  # imported from a checkout that was never installe
     __version__ = "0+unknown"
 
 __all__ = [
+    "AIPW",
     "EM",
+    "IPCW",
     "IPW",
     "BootstrapFit",
     "Cohort",

@@ -8,15 +8,107 @@ __all__ = ['studies', 'rerun', 'load_summary']
 # %% ../nbs/59_scenarios.ipynb #3facb2fd
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from importlib.resources import files
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from . import departures, replication
+from .censoring import IPCW
 from .checks import DataError, _choice, _spellchecked
-from .study import _KEYS, Scenario, run_study
+from .cohort import Cohort
+from .doubly_robust import AIPW
+from .generator import _baseline
+from .harder import _with_a_bend, _with_dropout
+from .ipw import IPW
+from .model import fit_msm
+from .notation import TRANSITIONS
+from .study import _KEYS, Scenario, _parameter_table, run_study
+
+# %% ../nbs/59_scenarios.ipynb #5acd47f1
+def _coefficients_and(what: str, options: dict[str, Any], data: pd.DataFrame, rng: Any) -> Any:
+    "A fit's coefficients, and its 'risks' at time 0.4 or its risk 'differences' at time 1.5."
+    roles: Any = {name: name for name in ("time1", "event1", "time2", "event2", "treatment")}
+    fit = fit_msm(Cohort(data, **roles), **options)
+    if not fit.converged:
+        raise ArithmeticError("the solver did not converge")
+    if what == "risks":
+        table = fit.risks(0.4, t1=0.1)
+        names = table["outcome"] + " risk, arm " + table["arm"].astype(str)
+    else:
+        table = fit.contrasts(1.5, t1=0.5).query("measure == 'difference'")
+        names = table["outcome"] + " difference"
+    return pd.concat([_parameter_table(fit), table.set_index(names).loc[:, "estimate":]])
+
+# %% ../nbs/59_scenarios.ipynb #87467cb2
+def _dropout() -> list[Scenario]:
+    "Informative censoring, with and without censoring weights."
+    truth = dict(zip(TRANSITIONS, (1, 1, 0.5), strict=True))
+    start, end = _baseline(np.array([0.1, 0.4]))
+    for a in (0, 1):
+        first = -np.expm1(-2 * np.exp(a) * end) / 2  # the two ways out are equally likely
+        risks = first, first, -np.expm1(-2 * np.exp(0.5 * a) * (end - start))
+        truth |= {f"{name} risk, arm {a}": r for name, r in zip(TRANSITIONS, risks, strict=True)}
+    ipw = IPW(["z1", "z2", "z3"])
+    models = {
+        "IPW": None,
+        "IPCW": IPCW(["severity"]),
+        "IPCW without severity": IPCW(ipw.confounders),
+    }
+    estimators = {
+        name: partial(_coefficients_and, "risks", {"weights": ipw, "censoring": model})
+        for name, model in models.items()
+    }
+    return [
+        Scenario(
+            f"{name} dropout",
+            generate=partial(_with_dropout, 1000, rate=rate),
+            truth=truth,
+            estimators=estimators,
+            replicates=500,
+            labels={"n": 1000, "rate": rate},
+        )
+        for name, rate in (("moderate", 2.0), ("heavy", 8.0))
+    ]
+
+# %% ../nbs/59_scenarios.ipynb #96eccfe8
+_TRIAL_SIZE = 2_000_000
+
+
+def _doubly_robust() -> list[Scenario]:
+    "Augmented and plain weighting, with each working model right or wrong."
+    from sklearn.ensemble import RandomForestClassifier
+
+    trial = _with_a_bend(_TRIAL_SIZE, 0, randomised=True)
+    truth = _coefficients_and("differences", {}, trial, None)["estimate"].to_dict()
+    forms = {"right": ["z1", "z2_squared"], "wrong": ["z1", "z2"]}
+    logistic = {f"IPW, {p}": IPW(forms[p]) for p in forms}
+    logistic["IPW, right with z3"] = IPW([*forms["right"], "z3"])
+    logistic |= {
+        f"AIPW, {p}, {o}": AIPW(forms[p], outcome=[*forms[o], "z3"]) for p in forms for o in forms
+    }
+    forest = RandomForestClassifier(30, min_samples_leaf=20)
+    learned = {"IPW, forest": IPW(forms["wrong"], method=forest)} | {
+        f"AIPW, forest, {o}": AIPW(forms["wrong"], outcome=[*forms[o], "z3"], method=forest)
+        for o in forms
+    }
+    return [
+        Scenario(
+            name,
+            generate=partial(_with_a_bend, 1000),
+            truth=truth,
+            estimators={
+                label: partial(_coefficients_and, "differences", {"weights": weights})
+                for label, weights in options.items()
+            },
+            replicates=replicates,
+            labels={"n": 1000, "trial": _TRIAL_SIZE},
+        )
+        for name, options, replicates in (("logistic", logistic, 1000), ("forest", learned, 300))
+    ]
 
 # %% ../nbs/59_scenarios.ipynb #3c7f6873
 _STUDIES: dict[str, Callable[[], Sequence[Scenario]]] = {
@@ -32,6 +124,8 @@ _STUDIES: dict[str, Callable[[], Sequence[Scenario]]] = {
     "clusters": departures._cluster_study,
     "states": departures._states_study,
     "bands": departures._bands_study,
+    "dropout": _dropout,
+    "doubly_robust": _doubly_robust,
 }
 
 # %% ../nbs/59_scenarios.ipynb #997b1d3f
