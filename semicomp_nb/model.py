@@ -100,6 +100,8 @@ def fit_msm(
     if isinstance(weights, IPW):
         cohort = weights._complete(cohort)
         weighting = weights._weigh(cohort)
+    elif hasattr(weights, "_estimator"):
+        raise DataError("An IPCW weights for censoring, not treatment. Give it as censoring=.")
     else:
         cohort, weighting = _given_weights(weights, cohort)
     if not (cohort.event1.any() or cohort.event2.any()):
