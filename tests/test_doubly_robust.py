@@ -1,4 +1,4 @@
-"""What is special to the augmented estimator: exact cases, cross-fitting and thin outcome models."""
+"""The augmented estimator: exact cases, cross-fitting and thin outcome models."""
 
 import numpy as np
 import pytest
