@@ -219,6 +219,8 @@ def test_bad_requests_are_refused(fit, result, call, text):
     ("options", "text"),
     [
         ({"weights": "propensity"}, "weights=IPW"),
+        ({"weights": sc.AIPW(Z)}, "AIPW.*outcome"),
+        ({"censoring": sc.IPCW(Z)}, "censoring="),
         ({"frailty": "gamma", "solver": sc.EM(max_steps=2)}, "solver='em'"),
     ],
 )
@@ -226,4 +228,5 @@ def test_fits_without_bounds_are_refused_but_have_e_values(data, options, text):
     fit = fitted(data, **options)
     with pytest.raises(sc.DataError, match=text):
         sc.sensitivity(fit)
-    assert (sc.e_values(fit).e_value > 1).all()
+    table = sc.e_values(fit, 0.3)
+    assert (table.e_value > 1).all() and set(table.approximation[:3]) == {"common"}
