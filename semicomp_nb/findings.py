@@ -7,9 +7,10 @@ __all__ = []
 
 # %% ../nbs/63_findings.ipynb #4689225e
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from importlib import metadata
 from typing import Any
 
@@ -33,7 +34,7 @@ from .evalues import e_values
 from .ipw import _EstimatedWeights
 from .notation import TRANSITIONS, Array
 from .plots import _last_time
-from .questions import _question, _read_request
+from .questions import _entry_caveats, _question, _read_request
 from .results import BootstrapFit, MSMFit, _level
 from .splines import Spline
 from .tipping import Sensitivity, _shiftable, sensitivity
@@ -121,8 +122,8 @@ def _estimates(fit: MSMFit, alpha: float) -> pd.DataFrame:
     return table.join(ratios).reset_index(names="parameter")
 
 
-def _side_by_side(fit: MSMFit, alpha: float, caveats: list[_Caveat]) -> pd.DataFrame:
-    "The estimates of this fit, of the other baseline, and without the frailty."
+def _rivals(fit: MSMFit, caveats: list[_Caveat]) -> dict[tuple[bool, str], MSMFit]:
+    "This fit, one with the other baseline and one without the frailty, by frailty and baseline."
     model = fit._analysis.model
     own, other = ("spline", "step") if model.spline else ("step", "spline")
     fits = {(True, own): fit}
@@ -135,9 +136,19 @@ def _side_by_side(fit: MSMFit, alpha: float, caveats: list[_Caveat]) -> pd.DataF
             fits[key] = _refit(fit, **change)
         except DataError as error:
             caveats.append(_Caveat(f"There is no {key[1]} fit to compare with: {error}"))
+    return fits
+
+
+def _differences(fit: MSMFit, time: float, t1: float | None, alpha: float) -> pd.DataFrame:
+    "The risk differences that make up a report's answer."
+    dead = fit.contrasts(time, of="states", alpha=alpha).query("outcome == 'dead'")
+    return pd.concat([fit.contrasts(time, t1, alpha=alpha), dead]).query("measure == 'difference'")
+
+
+def _side_by_side(fits: dict[tuple[bool, str], MSMFit], table: Callable[..., Any]) -> pd.DataFrame:
     return pd.concat(
-        _estimates(each, alpha).assign(frailty=frailty, baseline=baseline, converged=each.converged)
-        for (frailty, baseline), each in fits.items()
+        table(fit).assign(frailty=frailty, baseline=baseline, converged=fit.converged)
+        for (frailty, baseline), fit in fits.items()
     )
 
 # %% ../nbs/63_findings.ipynb #88908401
@@ -154,6 +165,7 @@ class _Findings:
         self.tables: dict[str, pd.DataFrame] = {}
         self.sensitivity: Sensitivity | None = None
         caveats = [*(notes or []), *self.cohort._caveats(), *fit._caveats]
+        caveats += _entry_caveats(self.analysis)
         caveats += fit._errors.caveats() if isinstance(fit, BootstrapFit) else []
         with _noted(caveats):
             self._effects()
@@ -190,12 +202,16 @@ class _Findings:
         if self.adjusted:
             tables["balance"] = balance(fit).reset_index()
         if self.model.law:
-            tables["comparison"] = _side_by_side(fit, alpha, caveats)
+            fits = _rivals(fit, caveats)
+            tables["comparison"] = _side_by_side(fits, partial(_estimates, alpha=alpha))
+            differences = partial(_differences, time=self.time, t1=self.t1, alpha=alpha)
+            tables["comparison_contrasts"] = _side_by_side(fits, differences)
         tables["markov_test"] = markov_test(self.plain).reset_index()
         tables["proportional_hazards_test"] = proportional_hazards_test(self.plain).reset_index()
         tables["e_values"] = e_values(fit, self.time, self.t1, alpha=alpha)
         if self.request.bounds:
-            self.sensitivity = found = sensitivity(fit, self.time, self.t1, alpha=alpha)
+            with _noted([]):  # the result keeps its own caveats
+                self.sensitivity = found = sensitivity(fit, self.time, self.t1, alpha=alpha)
             tables["tipping_points"], tables["bounds"] = found.tipping, found.bounds
             tables["confounder_shifts"] = found.confounders.reset_index()
 

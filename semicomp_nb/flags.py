@@ -176,14 +176,27 @@ def _defaults() -> dict[str, Any]:
     return {name: usual.get(name) for name in _FLAGS}
 
 # %% ../nbs/67_flags.ipynb #d9d3d065
+_COMPLAINTS = {  # argparse's words, and ours
+    r"argument (\S+): expected one argument": r"\1 needs a value",
+    r"argument (\S+): invalid int value:": r"\1 takes a whole number, not",
+    r"argument (\S+): invalid float value:": r"\1 takes a number, not",
+    r"argument (\S+): invalid choice: (.*) \(choose from (.*)\)": r"\1 takes one of \3, not \2",
+    r"argument (\S+): takes": r"\1 takes",
+    r"the following arguments are required: FILE": "Name the file to analyse",
+}
+
+
 class _Parser(argparse.ArgumentParser):
     "A parser whose every complaint is one line."
 
     def error(self, message: str) -> NoReturn:
-        text = re.sub(
-            r"^argument (\S+): (takes)?", lambda m: f"{m[1]} {m[2] or 'has an '}", message
-        )
-        raise _UsageError(text.replace("has an expected one argument", "needs a value") + ".")
+        if typed := re.match("argument COMMAND: invalid choice: '?([^' ]*)", message):
+            raise _UsageError(
+                f"There is no command {typed[1]!r}. {_hint(typed[1], ['demo', 'fit', 'study'])}"
+            )
+        for theirs, ours in _COMPLAINTS.items():
+            message = re.sub(theirs, ours, message)
+        raise _UsageError(f"{message}.")
 
 
 def _add_flag(group: Any, flag: _Flag, default: Any) -> None:

@@ -49,12 +49,16 @@ from semicomp_nb.writing import (
 
 # %% ../nbs/66_report.ipynb #2fe3adc6
 _Panels = list[tuple[str, str]]
+_PER_CENT = {"Risk": "%", "Risk difference": "points"}
 
 
 def _relabel(ax: Any, words: _Words) -> None:
     if re.match("Illness|Death (without|after) illness", title := ax.get_title()):
         title = title.replace("Illness", "illness").replace("illness", _literal(words.illness))
         ax.set_title(_capital(title), wrap=True)
+    if (label := ax.get_ylabel()) in _PER_CENT:
+        ax.yaxis.set_major_formatter(lambda risk, _: f"{round(100 * risk, 9):g}".replace("-", "−"))
+        ax.set_ylabel(f"{label} ({_PER_CENT[label]})")
     if words.unit and ax.get_xlabel() in ("Time", "Time since illness"):
         ax.set_xlabel(f"{ax.get_xlabel()} ({_literal(words.unit)})")
 
@@ -113,7 +117,7 @@ def _sample(words: _Words) -> Iterator[_Block]:
     arms = f"{treated:,} with {words.treated} and {control:,} with {words.control}"
     steps = [f"{_count(len(cohort._rows.given), 'row')} in the data"]
     steps += [f"{n:,} left out for {why}" for why, n in cohort._rows.dropped]
-    yield _List("", [*steps, f"{len(cohort):,} analysed: {arms}"], "flow")
+    yield _List("", [*steps, f"{len(cohort):,} analysed", arms], "flow")
     yield tables._counts(words)
     said = ("Dropped", *_assumptions(words))
     rules = [
@@ -227,6 +231,7 @@ def _hidden(words: _Words) -> Iterator[_Block]:
     def draw(ax: Any) -> None:
         for name, pair in zip(TRANSITIONS, ax.T, strict=True):
             plot_sensitivity(found, outcomes=name, ax=pair)
+            pair[0].get_legend().set_frame_on(True)  # a tipping point may run through it
 
     about = [f"Bounds on the hazard ratio of {words.name(name)} against Γ." for name in TRANSITIONS]
     yield _Pictures(

@@ -27,8 +27,8 @@ def _counts(words: _Words) -> _Table:
     columns = [counts[1], counts[0], counts.sum(axis=1)]
     cells = [[f"{n:,} ({100 * n / column.sum():.1f}%)" for n in column] for column in columns]
     note = (
-        f"{ill} is column {roles['event1']}, at the time in {roles['time1']} (time1). Death is "
-        f"column {roles['event2']}, at the time in {roles['time2']} (time2). The longest follow-up "
+        f"{ill} is column {roles['event1']}, at the time in {roles['time1']}. Death is "
+        f"column {roles['event2']}, at the time in {roles['time2']}. The longest follow-up "
         f"ends at {words.time(float(f'{cohort.time2.max():.4g}'))}."
     )
     head, rows = ["", words.treated, words.control, "All"], list(zip(kinds, *cells, strict=True))
@@ -80,16 +80,28 @@ def _hazard_ratios(words: _Words) -> _Table:
 
 
 def _comparison(words: _Words) -> _Table:
-    head, columns = [""], [[words.title(name) for name in (*TRANSITIONS, "sigma2")]]
-    fits = words.findings.tables["comparison"].groupby(["frailty", "baseline"], sort=False)
-    for k, ((frailty, baseline), rows) in enumerate(fits):
+    "Each model's hazard ratios, frailty variance and risk differences."
+    tables, names = words.findings.tables, [name for name, _, _ in words.outcomes()]
+    head, columns = [""], [[words.title(name) for name in (*TRANSITIONS, "sigma2", *names)]]
+    fits, contrasts = (
+        tables[name].groupby(["frailty", "baseline"], sort=False)
+        for name in ("comparison", "comparison_contrasts")
+    )
+    for k, ((frailty, baseline), fit) in enumerate(fits):
         name = f"{'Frailty' if frailty else 'No frailty'}, {baseline} baseline"
         name += " (this report)" if k == 0 else ""
-        head.append(name if rows["converged"].all() else f"{name} (did not converge)")
-        columns.append([*(_ratio(row) for _, row in rows.iterrows()), ""][:4])
-    caption = f"Hazard ratios ({words.level} CI) under other models."
-    note = "Without a frailty, a ratio compares whole populations. The other fits have sandwich errors."
-    return _Table(caption, head, list(zip(*columns, strict=True)), note)
+        head.append(name if fit["converged"].all() else f"{name} (did not converge)")
+        columns.append([*(_ratio(row) for _, row in fit.iterrows()), ""][:4])
+        differences = contrasts.get_group((frailty, baseline))
+        columns[-1] += [_spread(row, 100, 1) for _, row in differences.iterrows()]
+    rows = list(zip(*columns, strict=True))
+    points = f"Risk differences by {words.time(words.findings.time)}, in percentage points"
+    rows = [("Hazard ratios",), *rows[:4], (points,), *rows[4:]]
+    note = (
+        f"In brackets are pointwise {words.level} intervals, from sandwich errors in the other "
+        "models. Without a frailty, a hazard ratio compares whole populations."
+    )
+    return _Table("The same cohort and weights under other models.", head, rows, note)
 
 # %% ../nbs/65_tables.ipynb #8e8fab10
 def _by_time(words: _Words, name: str, titles: dict[str, str], caption: str, when: str) -> _Table:

@@ -57,7 +57,9 @@ class _Words:
     def __init__(self, findings: _Findings) -> None:
         self.findings, asked, cohort = findings, findings.request, findings.cohort
         self.illness, self.unit = asked.illness, asked.unit
-        self.control, self.treated = (f"{cohort._roles['treatment']} = {a}" for a in cohort.arms)
+        self.control, self.treated = (
+            f"{cohort._roles['treatment']}\u00a0=\u00a0{a}" for a in cohort.arms
+        )
         self.level = f"{100 * (1 - asked.alpha):g}%"
         self.weighted = findings.analysis.weights.label != "none"
 
@@ -76,6 +78,8 @@ class _Words:
     def prose(self, text: str) -> str:
         "A message of the package, without the names that only code uses."
         text = re.sub(r"\bdeath_(without|after)_illness\b", lambda found: self.name(found[0]), text)
+        roles = self.findings.cohort._roles
+        text = re.sub(r"\btime[12]\b", lambda found: str(roles[found[0]]), text)
         return re.sub(r"\bsigma2\b", "σ²", text).replace(" NaN", " not estimated")
 
     def outcomes(self) -> Iterator[tuple[str, str, str]]:
@@ -105,18 +109,26 @@ def _opening(words: _Words) -> str:
     groups: dict[str, list[str]] = {"lower": [], "higher": [], "unclear": [], "unknown": []}
     for outcome, _, table in words.outcomes():
         groups[_verdict(words.difference(outcome, table))].append(words.name(outcome))
-    clear = [f"a {way} risk of {_and(groups[way])}" for way in ("lower", "higher") if groups[way]]
-    when, arms = words.time(words.findings.time), f"{words.treated}, against {words.control},"
+    when, treated, control = words.time(words.findings.time), words.treated, words.control
+    clear = [
+        f"a {way} risk {_and(f'of {name}' for name in groups[way])}"
+        for way in ("lower", "higher")
+        if groups[way]
+    ]
     how = "After weighting" if words.weighted else "With no adjustment"
-    found = ", and ".join(clear) or "no difference in risk that the data can tell from chance"
-    if not (clear or groups["unclear"]):
-        return f"The data cannot say whether {arms} changes any risk by {when}."
-    text = f"{how}, {arms} goes with {found} by {when}."
+    if clear:
+        text = f"{how}, subjects with {treated} have {', and '.join(clear)} by {when} than those with {control}."
+    elif groups["unclear"]:
+        text = f"{how}, no risk by {when} differs clearly between subjects with {treated} and with {control}."
+    else:
+        return (
+            f"The data cannot say how the risks by {when} differ between {treated} and {control}."
+        )
     if groups["unclear"]:
         which = f"For {_and(groups['unclear'])}, the" if clear else "The"
-        text += f" {which} data allow an effect in either direction, or none."
+        text += f" {which} data allow a difference in either direction, or none."
     if groups["unknown"]:
-        text += f" There are too few events to judge {_and(groups['unknown'])}."
+        text += f" The data cannot judge {_and(groups['unknown'])}."
     return text
 
 
@@ -126,17 +138,15 @@ def _cards(words: _Words) -> Iterator[_Card]:
         row, figures = words.difference(outcome, contrasts), []
         for arm, label in ((1, words.treated), (0, words.control)):
             risk = findings.row(risks, outcome=outcome, arm=arm, time=findings.time)["estimate"]
-            figures.append(
-                (f"Risk with {label}", _figure(100 * risk, 1) + ("%" if risk >= 0 else ""))
-            )
+            figures.append((label, _figure(100 * risk, 1) + ("%" if risk >= 0 else "")))
         change = ("+" if row["estimate"] >= 0.0005 else "") + _figure(100 * row["estimate"], 1)
-        figures.append(("Difference, percentage points", change))
+        figures.append(("Difference", change + (" points" if change != "–" else "")))
         text = f"The {words.level} interval runs from {_points(row['lower'])} to {_points(row['upper'])}."
         if _verdict(row) == "unknown":
             text = "There are too few events, or too little follow-up, for an interval."
         if outcome == TRANSITIONS[2] and findings.t1 is not None:
             text = f"Among those alive with {words.illness} at {words.time(findings.t1)}. {text}"
-        yield _Card(f"{words.title(outcome)} by {words.time(findings.time)}", figures, text)
+        yield _Card(f"Risk of {words.name(outcome)} by {words.time(findings.time)}", figures, text)
 
 # %% ../nbs/64_wording.ipynb #49a1c7f7
 def _failed_checks(words: _Words) -> Iterator[str]:
@@ -159,6 +169,13 @@ def _failed_checks(words: _Words) -> Iterator[str]:
             f"The hazard ratio of {_and(map(words.name, changing))} changes with time. The one "
             "reported is an average, and the fitted risks may be off at some times."
         )
+    if findings.model.law:
+        fits = tables["comparison_contrasts"].groupby("outcome", sort=False)
+        if shaky := [name for name, rows in fits if rows.apply(_verdict, axis=1).nunique() > 1]:
+            yield (
+                f"The conclusion for {_and(map(words.name, shaky))} changes with the baseline, or "
+                "without the frailty. The models stand side by side under Estimates."
+            )
     for first, rival in (TRANSITIONS[:2], TRANSITIONS[1::-1]):
         ratio = findings.row("estimates", parameter=rival)
         if _verdict(words.difference(first, "contrasts")) == "lower" and ratio["lower"] > 0:

@@ -143,16 +143,16 @@ h3 { font-size: 1rem; margin: 0 0 .4rem; }
 p, .list, figcaption { max-width: 48rem; }
 header p, figcaption, footer, .note { color: var(--soft); }
 header p { margin: .2rem 0; }
-nav { display: flex; flex-wrap: wrap; gap: .2rem 1.1rem; margin-top: 1rem; font-size: .9rem; }
+nav { display: flex; flex-wrap: wrap; gap: .2rem .9rem; margin-top: 1rem; font-size: .85rem; }
 a { color: inherit; text-underline-offset: .2em; }
 section:first-child > p:first-of-type { font-size: 1.15rem; }
 .cards, .panels { display: grid; gap: 1rem; }
 .cards { grid-template-columns: repeat(auto-fit, minmax(min(24rem, 100%), 1fr)); margin: 1.4rem 0; }
 .card { background: var(--wash); border-radius: 6px; padding: 1rem 1.1rem; }
-.card dl { display: grid; grid-template-columns: repeat(3, minmax(0, 1fr)); gap: .8rem; margin: 0; }
+.card dl { display: grid; grid-template-columns: repeat(2, minmax(0, 1fr)) minmax(0, 1.4fr); gap: .8rem; margin: 0; }
 .card dl div { display: flex; flex-direction: column; justify-content: space-between; }
 .card dt { font-size: .8rem; color: var(--soft); }
-.card dd { margin: 0; font-size: 1.45rem; font-weight: 600; }
+.card dd { margin: 0; font-size: 1.3rem; font-weight: 600; }
 .card p { margin: .5rem 0 0; font-size: .92rem; }
 .list { margin: 1.4rem 0; }
 .list ul { margin: 0; padding-left: 1.2rem; }
@@ -178,7 +178,7 @@ tbody th { font-weight: 400; }
 tbody th[colspan] { font-weight: 600; background: var(--wash); }
 footer { margin-top: 3rem; font-size: .85rem; }
 @media (max-width: 40rem) {
-  body { padding: 1.4rem 1rem; } h1 { font-size: 1.55rem; } .card dd { font-size: 1.15rem; }
+  body { padding: 1.4rem 1rem; } h1 { font-size: 1.55rem; } .card dd { font-size: 1.05rem; }
   table { font-size: .82rem; } th, td { padding: .3rem .35rem; } td { white-space: normal; }
 }
 @media print {

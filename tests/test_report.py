@@ -1,0 +1,170 @@
+"""The report says what the fit says, and holds up for awkward fits."""
+
+import base64
+import html
+import pickle
+import re
+import xml.etree.ElementTree as ET
+from pathlib import Path
+
+import matplotlib as mpl
+import numpy as np
+import pytest
+
+import semicomp_nb as sc
+from semicomp_nb import findings, report, writing
+from semicomp_nb.book import ROLES, patients, quiet
+
+DATA = sc.simulate(300, seed=3)
+Z = ["z1", "z2", "z3"]
+
+
+def fitted(data=DATA, weights=None, cohort=None, **options):
+    with quiet():
+        return sc.fit_msm(sc.Cohort(data, **ROLES | (cohort or {})), weights, **options)
+
+
+def words(page):
+    text = re.sub(r"<[^>]+>", " ", re.sub(r"<style>.*</style>", "", page, flags=re.S))
+    return " ".join(html.unescape(text).split())
+
+
+@pytest.fixture
+def read(tmp_path, monkeypatch):
+    "A report's text. Its figures are drawn but not turned into images, which is the slow part."
+    monkeypatch.setattr(report, "_image", lambda figure: "")
+
+    def read(fit, *args, **options):
+        text = words(fit.report(tmp_path / "report.html", *args, **options).read_text("utf-8"))
+        assert not re.search(r"\b(nan|NaN|inf|None)\b(?<!=None)", text)
+        return text
+
+    return read
+
+
+def test_the_page_is_self_contained_and_labels_stay_text(tmp_path):
+    name = "<script>$a$ 治療"
+    data = DATA.assign(treatment=DATA.treatment.map({0: "_none & co", 1: "$5 or $10"}))
+    fit = fitted(data.rename(columns={"z1": name}), sc.IPW([name]), {"treated": "$5 or $10"})
+    with mpl.rc_context({"font.size": 30}):
+        page = pickle.loads(pickle.dumps(fit)).report(tmp_path / "a" / "r.html").read_text("utf-8")
+        assert mpl.rcParams["font.size"] == 30
+    assert "<script" not in page and name in words(page)
+    addresses = re.findall(r'(?:src|href)="([^"]*)"', page)
+    assert all(address.startswith(("#", "data:image/svg+xml;base64,")) for address in addresses)
+    assert page.count("<img") == len(re.findall('<img alt="[^"]{20}', page)) == 16
+    images = [base64.b64decode(a.partition(",")[2]) for a in addresses if a.startswith("data")]
+    labels = {text.strip() for image in images for text in ET.fromstring(image).itertext()}
+    assert {name, "treatment = $5 or $10", "treatment = _none & co"} <= labels
+    assert not any(b"font-size: 30px" in image for image in images)
+
+
+def test_the_numbers_and_their_direction(read):
+    fit = fitted(weights=sc.IPW(Z, trim=(0.1, 10)))
+    text = read(fit, [0.05, 0.1], 0.02, alpha=0.1, illness="relapse", unit="years", title="A trial")
+    control, treated = 100 * fit.risks(0.1).estimate[:2]
+    _, _, _, difference, _, lower, upper = fit.contrasts(0.1, alpha=0.1).iloc[0]
+    assert lower > 0 and re.search("treatment = 1 have a higher risk of relapse", text)
+    assert (
+        f"Risk of relapse by 0.1 years treatment = 1 {treated:.1f}% treatment = 0 {control:.1f}% "
+        f"Difference +{100 * difference:.1f} points The 90% interval runs from "
+        f"{100 * lower:.1f} points higher to {100 * upper:.1f} points higher."
+    ) in text
+    ratios = np.exp([fit.params["illness"], *fit.conf_int(0.1).loc["illness"]])
+    assert "{:.2f} ({:.2f} to {:.2f})".format(*ratios) in text
+    assert "from z1, z2 and z3 by logistic regression" in text and "between 0.1 and 10" in text
+    flipped = read(fitted(cohort={"treated": 0}), 0.1)
+    assert "treatment = 0 have a lower risk of illness" in flipped
+
+
+ILL, DEAD = DATA.event1 == 1, DATA.event2 == 1
+AWKWARD = {
+    "no weights": (lambda: fitted(), "only if it was randomised"),
+    "no confounders": (lambda: fitted(weights=sc.IPW([])), "only if it was randomised"),
+    "given weights": (lambda: fitted(weights=np.arange(300) % 3), "100 left out for a weight"),
+    "no illness": (
+        lambda: fitted(DATA.assign(event1=0, time1=DATA.time2), sc.IPW(Z)),
+        "There are no events of illness",
+    ),
+    "no deaths": (lambda: fitted(DATA.assign(event2=0)), "cannot judge death without illness"),
+    "an infinite coefficient": (
+        lambda: fitted(DATA.assign(event2=DEAD & (ILL | (DATA.treatment == 1))), frailty="gamma"),
+        "Its coefficient is infinite",
+    ),
+    "eight patients": (lambda: fitted(patients(), frailty="lognormal"), "Frailty, spline baseline"),
+    "a bootstrap": (
+        lambda: fitted(cohort={"cluster": "z1"}).bootstrap(5, seed=0, interval="percentile"),
+        "percentile confidence intervals came from 5 replicates of a bootstrap of the clusters",
+    ),
+    "late entry and a reset clock": (
+        lambda: fitted(DATA.assign(e=DATA.time1 / 3), cohort={"entry": "e"}, clock="reset"),
+        "Entry must be independent.*semi-Markov.*left truncation",
+    ),
+    "EM": (
+        lambda: fitted(DATA[:80], frailty="lognormal", solver=sc.EM(max_steps=2)),
+        r"The solver did not converge.*\(this report\) \(did not converge\)",
+    ),
+}
+
+
+@pytest.mark.parametrize("case", AWKWARD)
+def test_awkward_fits(read, case):
+    build, expected = AWKWARD[case]
+    assert re.search(expected, read(build()))
+
+
+def test_the_answer_is_at_the_last_time_that_follow_up_reaches(read):
+    text = read(fitted(), [0.2, 99], 0.3)
+    assert "Risk of illness by time 0.2 " in text and "are not estimated at 99" in text
+
+
+def test_bands_and_bounds(read):
+    fit = fitted(weights=sc.IPW(Z))
+    text = read(fit, [0.1, 0.3], simultaneous=True, bounds=True)
+    lower, upper = 100 * fit.risks([0.1, 0.3], simultaneous=True).loc[0, ["lower", "upper"]]
+    assert f"({lower:.1f} to {upper:.1f})" in text
+    tips = sc.sensitivity(fit).tipping.iloc[0]
+    assert f"Illness {tips.gamma_estimate:.2f} {tips.gamma_interval:.2f}" in text
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "message"),
+    [
+        ("cohort.csv", {}, "an .html file"),
+        ("r.html", {"bounds": True}, "needs a fit with weights=IPW"),
+        ("r.html", {"times": 0}, "a time after 0"),
+        ("r.html", {"times": 0.1, "t1": 0.2}, "after every time"),
+        ("r.html", {"alpha": 95}, "alpha must be"),
+        ("r.html", {"title": 3}, "title takes some text"),
+        ("r.html", {"titel": "A"}, "Did you mean 'title'"),
+    ],
+)
+def test_refusals_write_nothing(tmp_path, name, options, message):
+    with pytest.raises(sc.DataError, match=message):
+        fitted().report(tmp_path / "new" / name, **options)
+    assert not list(tmp_path.iterdir())
+
+
+def test_round_times_lie_within_follow_up():
+    rng = np.random.default_rng(0)
+    for start, length in 10 ** rng.uniform(-3, 5, (200, 2)):
+        times = findings._round_times(start, start + length)
+        assert 2 <= len(times) <= 5 and start < times[0] and times[-1] <= start + length
+
+
+@pytest.mark.parametrize("old", [{}, {"a.csv": "old", "b.csv": "old", "notes.txt": "mine"}])
+def test_a_swap_that_fails_is_undone(tmp_path, monkeypatch, old):
+    folder, replace = tmp_path / "deep" / "out", Path.replace
+    if old:
+        writing._write_all(folder, old)
+
+    def locked(path, target):
+        if "b.csv" in (path.name, Path(target).name):
+            raise PermissionError("open in another program")
+        return replace(path, target)
+
+    monkeypatch.setattr(Path, "replace", locked)
+    with pytest.raises(PermissionError):
+        writing._write_all(folder, {"a.csv": "new", "b.csv": "new"})
+    assert {p.name: p.read_text() for p in tmp_path.rglob("*") if p.is_file()} == old
+    assert (tmp_path / "deep").exists() == bool(old)
