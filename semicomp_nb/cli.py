@@ -5,52 +5,335 @@
 # %% auto #0
 __all__ = ['main']
 
-# %% ../nbs/68_cli.ipynb #ebe8125c
-import argparse
+# %% ../nbs/68_cli.ipynb #2fb13651
+import hashlib
+import io
+import os
+import shlex
 import sys
-import warnings
+import textwrap
 from collections.abc import Sequence
+from dataclasses import fields, replace
 from pathlib import Path
+from typing import Any
 
-from .checks import DataError, _choice
+import pandas as pd
+
+from .cells import _as_date, _key
+from .censoring import IPCW
+from .checks import DataError, _Caveat, _choice, _listing, _show
 from .cohort import Cohort
+from .columns import _holds, _truth
 from .datasets import _DATASETS
+from .doubly_robust import AIPW
+from .em import EM
+from .files import _read, _Source
+from .findings import _Findings, _noted, _record, _Request
+from semicomp_nb.flags import (
+    _FILE_FLAGS,
+    _FLAGS,
+    _REQUIRED,
+    _applies,
+    _dashed,
+    _defaults,
+    _in_flags,
+    _parse,
+    _UsageError,
+)
 from .ipw import IPW
 from .model import fit_msm
-from .plots import plot_risks
+from .report import _page
+from .results import MSMFit
+from .scenarios import rerun, studies
+from .splines import Spline
+from .wording import _assumptions, _failed_checks, _opening, _Words
+from .writing import _check_targets, _json, _write_all
 
-# %% ../nbs/68_cli.ipynb #0572e1ed
-def _demo(name: str, out: Path) -> None:
-    from matplotlib.figure import Figure
+# %% ../nbs/68_cli.ipynb #6cce2145
+def _pick(options: dict[str, Any], *names: str) -> dict[str, Any]:
+    return {name: options[name] for name in names}
 
-    dataset = _DATASETS[_choice("dataset", name, _DATASETS)]
+
+def _variables(formula: str) -> list[str]:
+    from formulaic import Formula
+
+    try:
+        return sorted({str(name) for name in Formula(formula).required_variables} - {"np"})
+    except Exception:  # IPW will say what is wrong with it
+        return []
+
+
+def _columns(options: dict[str, Any]) -> list[str]:
+    "The columns that the flags name. Two spellings of one column become one, in `options` too."
+    spelt: dict[str, str] = {}
+
+    def one(name: str) -> str:
+        return spelt.setdefault(_key(name), name)
+
+    lists = ("confounders", "outcome", "censoring")
+    fixed = [name for k in lists if isinstance(options[k], str) for name in _variables(options[k])]
+    spelt |= {_key(name): name for name in fixed}  # a formula cannot be respelt
+    for k in (*_REQUIRED, "entry", "cluster", "weights", "dropout", "origin"):
+        if options[k] is not None and not (k == "origin" and _as_date("day", options[k])):
+            options[k] = one(options[k])
+    for k in lists:
+        if isinstance(options[k], list):
+            options[k] = list(dict.fromkeys(map(one, options[k])))
+    return list(dict.fromkeys([*spelt.values(), *fixed]))
+
+
+def _matching(column: pd.Series, typed: str, flag: str) -> Any:
+    "The value in a column that the user means, whatever its spaces and letter case."
+    values = sorted(column.dropna().unique(), key=str)
+    for same in (str, _key, lambda value: _key(value).removesuffix(".0"), _truth):
+        if found := [value for value in values if same(value) == same(typed) is not None]:
+            return found[0]
+    name = _show(column.name)
+    raise DataError(f"Column {name} holds {_listing(values, 8)}, and none is {flag} {typed!r}.")
+
+# %% ../nbs/68_cli.ipynb #667ce4f5
+def _recoded(source: _Source, options: dict[str, Any]) -> tuple[pd.DataFrame, Any]:
+    "The table with the events as the flags define them, and the value that means treated."
+    data, found = source.data.copy(), {}
+    for role, flag in (("event1", "event1_is"), ("event2", "event2_is"), ("treatment", "treated")):
+        column, labels = data[options[role]], source.labels.get(options[role], {})
+        codes = {_key(label): f"{code}" for code, label in labels.items()}
+        if (typed := options[flag]) is not None:
+            found[role] = _matching(column, codes.get(_key(typed), typed), _dashed(flag))
+        if role != "treatment" and typed is not None:
+            if column.nunique() > 2:
+                values = _listing(sorted(column.dropna().unique(), key=str))
+                raise DataError(
+                    f"Column {_show(column.name)} holds {values}, but an event has two values."
+                )
+            data[column.name] = (column == found[role]).astype("boolean").mask(column.isna())
+        elif (
+            role == "treatment"
+            and set(column.dropna()) == {0, 1} <= set(labels)
+            and labels[0] != labels[1]
+        ):
+            data[column.name], found[role] = column.map(labels), labels[found.get(role, 1)]
+    return data, found.get("treatment")
+
+
+def _cohort(source: _Source, options: dict[str, Any]) -> Cohort:
+    data, treated = _recoded(source, options)
+    if (origin := options["origin"]) is not None:
+        for name in (origin, options["time2"]):
+            if name in data and data[name].dtype.kind in "iuf":
+                raise DataError(
+                    f"--origin needs dates, and column {name!r} holds numbers. If they are a "
+                    "spreadsheet's day numbers, format them as dates. Otherwise see --date-format."
+                )
+    timed = any(_holds(data[options[role]]) != "numbers" for role in ("time1", "time2"))
+    unit = {"unit": options["unit"]} if timed else {}  # for numbers it is only the report's label
+    chosen = _pick(options, *_REQUIRED, "gap", "missing", "origin", "entry", "cluster")
+    return Cohort(data, treated=treated, **chosen, **unit)
+
+
+def _fitted(cohort: Cohort, options: dict[str, Any]) -> MSMFit:
+    weights, ipw = options["weights"], _pick(options, "method", "stabilize", "trim", "seed")
+    if options["doubly_robust"]:
+        weights = AIPW(options["confounders"], **ipw, **_pick(options, "outcome", "folds"))
+    elif options["confounders"]:
+        weights = IPW(options["confounders"], **ipw)
+    rule = _pick(options, "start", "tol_loglik", "tol_params", "max_steps")
+    return fit_msm(
+        cohort,
+        weights,
+        frailty=None if options["frailty"] == "none" else options["frailty"],
+        baseline=Spline(knots=options["knots"]) if options["baseline"] == "spline" else "step",
+        solver=EM(**rule) if options["solver"] == "em" else "newton",
+        censoring=options["censoring"] and IPCW(options["censoring"], dropout=options["dropout"]),
+        **_pick(options, "ties", "clock", "fixed_weights"),
+    )
+
+# %% ../nbs/68_cli.ipynb #04f8c8ed
+_TABLES = ("estimates", "contrasts", "risks")
+_FILES = (*(f"{name}.csv" for name in _TABLES), "results.json", "report.html")
+
+
+def _publish(findings: _Findings, options: dict[str, Any], **more: Any) -> None:
+    "Write the results."
+    words = _Words(findings)
+    caveats = [
+        *_failed_checks(words),
+        *(text for text, _ in findings.caveats),
+        *_assumptions(words),
+    ]
+    caveats += findings.sensitivity.caveats if findings.sensitivity else []
+    used = options | {name: getattr(findings.request, name) for name in ("times", "t1", "unit")}
+    used = {
+        name: used[name] if _applies(flag, _given(options)) else None
+        for name, flag in _FLAGS.items()
+    }
+    del used["out"]
+    tables = [findings.tables[name].to_csv(index=False, lineterminator="\n") for name in _TABLES]
+    record = _record(findings, used, list(dict.fromkeys(caveats))) | more
+    texts = [*tables, _json(record), _page(findings)]
+    _write_all(Path(options["out"]), dict(zip(_FILES, texts, strict=True)))
+
+
+def _given(options: dict[str, Any]) -> dict[str, Any]:
+    return {
+        name: value for name, value in options.items() if value is not None and value is not False
+    }
+
+
+def _say(text: str, first: str = "") -> None:
+    indents: dict[str, Any] = {"initial_indent": first, "subsequent_indent": " " * len(first)}
+    text = textwrap.fill(text, 90, break_on_hyphens=False, break_long_words=False, **indents)
+    print(text.replace("\u00a0", " "))
+
+
+def _print_fit(fit: MSMFit, asked: _Request, notes: Sequence[str] = ()) -> None:
+    with _noted(found := list[_Caveat]()):
+        summary = fit.summary(asked.alpha)
+        contrasts = fit.contrasts(
+            asked.times, asked.t1, alpha=asked.alpha, simultaneous=asked.simultaneous
+        )
+    caveats = dict.fromkeys([*notes, *summary.caveats, *(text for text, _ in found)])
+    print(replace(summary, caveats=[_in_flags(text) for text in caveats]))
+    print(
+        "\nContrasts of the risks, treated against control"
+        + f", with time in {asked.unit}" * bool(asked.unit)
+        + ":"
+    )
+    print(
+        contrasts.to_string(
+            index=False, float_format="{:.3f}".format, formatters={"time": "{:g}".format}
+        )
+    )
+
+
+def _print_answer(findings: _Findings, out: str) -> None:
+    words = _Words(findings)
+    print()
+    _say(_opening(words))
+    for text in _failed_checks(words):
+        _say(text, "- ")
+    print(f"\nWrote {', '.join(_FILES)} in {out}\nOpen {Path(out, 'report.html')}")
+
+# %% ../nbs/68_cli.ipynb #d224eef4
+def _left_out(given: dict[str, Any], options: dict[str, Any], asked: _Request) -> str:
+    "The defaults that shaped this analysis, as flags."
+    chosen = options | {"times": ",".join(f"{t:g}" for t in asked.times), "t1": asked.t1}
+    chosen |= {"unit": asked.unit, "illness": None}
+    flags = [
+        _dashed(name)
+        + (
+            ""
+            if value is True
+            else f"\u00a0{shlex.quote(f'{value:g}' if isinstance(value, float) else str(value))}"
+        )
+        for name, value in _given(chosen).items()
+        if name not in given and _applies(_FLAGS[name], given)
+    ]
+    return " ".join(flags)
+
+
+def _fit(given: dict[str, Any]) -> None:
+    path, options = Path(given.pop("file")).expanduser(), _defaults() | given
+    _check_targets(Path(options["out"]), _FILES, path)
+    source = _read(path, _columns(options), **_pick(options, *(flag.name for flag in _FILE_FLAGS)))
+    labels: dict[str, Any] = options | {"source": path.name, "unit": given.get("unit")}
+    with _noted([]):  # the fit keeps its own caveats, and they are printed below
+        fit = _fitted(_cohort(source, options), options)
+        asked = _Request(*(labels[field.name] for field in fields(_Request))).settled(fit)
+        if options["bootstrap"] is not None:
+            how = _pick(options, "kind", "interval", "seed", "progress")
+            fit = fit.bootstrap(options["bootstrap"], n_jobs=options["jobs"], **how)
+    findings = _Findings(fit, asked, source.notes)
+    with path.open("rb") as stream:
+        _publish(findings, options, sha256=hashlib.file_digest(stream, "sha256").hexdigest())
+    print(f"Read {len(source.data):,} rows from {path}.")
+    _say(_left_out(given, options, asked), "Defaults used:   ")
+    notes = [note.text for note in source.notes]
+    if not (options["confounders"] or options["weights"]):
+        notes.append("No --confounders were named, so this is causal only in a randomised trial.")
+    _print_fit(fit, asked, notes)
+    _print_answer(findings, options["out"])
+
+# %% ../nbs/68_cli.ipynb #20bddf25
+_ILLNESSES = {
+    "haas_like": "cognitive impairment",
+    "rotterdam": "relapse",
+    "mgus2": "malignancy",
+    "colon": "recurrence",
+    "bmt": "relapse",
+}
+
+
+def _demo(given: dict[str, Any]) -> None:
+    "Fit both of the paper's models to an example, and report the one with a frailty."
+    name = _choice("dataset", given["dataset"], _DATASETS)
+    dataset, illness = _DATASETS[name], _ILLNESSES.get(name, "illness")
+    _check_targets(Path(given["out"]), _FILES)
+    options = (
+        _defaults() | dataset.roles | {"confounders": dataset.confounders, "out": given["out"]}
+    )
+    options |= {"frailty": "lognormal", "title": dataset.title, "illness": illness}
+    asked = _Request(
+        dataset.times,
+        dataset.t1,
+        title=dataset.title,
+        source=dataset.source,
+        illness=illness,
+        unit=dataset.unit,
+    )
+    with _noted([]):
+        cohort = Cohort(dataset.load(), **dataset.roles)
+        fits = [_fitted(cohort, options | {"frailty": law}) for law in ("none", "lognormal")]
+    findings = _Findings(fits[1], asked)
+    _publish(findings, options, sha256=None)
     print(f"{dataset.title}\nData: {dataset.source}")
-    cohort = Cohort(dataset.load(), **dataset.roles)
-    figure = Figure(figsize=(10, 6.4), layout="constrained")
-    for frailty, axes in zip((None, "lognormal"), figure.subplots(2, 3), strict=True):
-        fit = fit_msm(cohort, IPW(dataset.confounders), frailty=frailty)
-        print(f"\n{fit.summary()}\n\nContrasts, with time in {dataset.unit}:")
-        print(fit.contrasts(dataset.times, dataset.t1).round(3).to_string(index=False))
-        plot_risks(fit, t1=dataset.t1, ax=axes)
-    out.mkdir(parents=True, exist_ok=True)
-    figure.savefig(out / "risks.png", dpi=150)
-    print(f"\nWrote {out / 'risks.png'}: no frailty above, log-normal frailty below.")
+    for fit in fits:
+        print()
+        _print_fit(fit, asked)
+    _print_answer(findings, given["out"])
 
-# %% ../nbs/68_cli.ipynb #2980f7ea
+
+def _study(given: dict[str, Any]) -> None:
+    known = studies()
+    if given["all"] + given["list"] + bool(given["names"]) > 1:
+        raise _UsageError("Give the names of some studies, or --all, or --list.")
+    names = [_choice("study", name, known) for name in (known if given["all"] else given["names"])]
+    if not names:
+        for name, purpose in known.items():
+            _say(purpose, f"{name:<{max(map(len, known)) + 2}}")
+        return
+    _check_targets(out := Path(given["out"]), [f"{name}.csv" for name in names])
+    for name in names:
+        summary = rerun(name, out, n_jobs=given["jobs"], **_pick(given, "replicates", "seed"))
+        keys = ["scenario", "estimator", "errors", "quantity"]
+        shown = summary[[*keys, "bias", "sd", "mean_se", "coverage", "failures"]]
+        print(shown.to_string(index=False, float_format="{:.3f}".format))
+        print(f"\nWrote {out / name}.csv\n")
+
+# %% ../nbs/68_cli.ipynb #1c1c4478
 def main(
     argv: Sequence[str] | None = None,  # The words after `semicomp-nb`; by default the real ones
-) -> int:  # The exit status
+) -> int:  # 0 for success, 1 for a fault in the data or the files, 2 for one in the command
     "Run the `semicomp-nb` command."
-    parser = argparse.ArgumentParser(prog="semicomp-nb")
-    demo = parser.add_subparsers(required=True).add_parser("demo", help="analyse an example")
-    demo.add_argument("dataset", nargs="?", default="rotterdam", help=", ".join(_DATASETS))
-    demo.add_argument("--out", type=Path, default="demo", help="the folder to write into")
-    args = parser.parse_args(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a label must not fail on an ASCII terminal
+        sys.stdout.reconfigure(errors="replace")
+    command = None
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # the summaries repeat every one
-            _demo(args.dataset, args.out)
+        given = _parse(argv)
+        command = given.pop("command")
+        {"demo": _demo, "fit": _fit, "study": _study}[command](given)
+        sys.stdout.flush()
+        return 0
+    except SystemExit:  # after --help or --version
+        return 0
+    except BrokenPipeError:  # whoever was reading has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except KeyboardInterrupt:
+        message, status = "Stopped." + " The same command resumes." * (command == "study"), 130
+    except MemoryError:
+        message, status = "There is not enough memory for this analysis.", 1
     except (DataError, ImportError, OSError) as error:
-        print(f"semicomp-nb: {error}", file=sys.stderr)
-        return 1
-    return 0
+        message, status = _in_flags(str(error)), 2 if isinstance(error, _UsageError) else 1
+    print(f"semicomp-nb: {message}", file=sys.stderr)
+    return status

@@ -115,11 +115,12 @@ def _opening(words: _Words) -> str:
         for way in ("lower", "higher")
         if groups[way]
     ]
-    how = "After weighting" if words.weighted else "With no adjustment"
+    how = "after weighting" if words.weighted else "with no adjustment"
     if clear:
-        text = f"{how}, subjects with {treated} have {', and '.join(clear)} by {when} than those with {control}."
+        text = f"By {when}, {how}, subjects with {treated} have {', and '.join(clear)}"
+        text += f"{',' * (len(clear) - 1)} than those with {control}."
     elif groups["unclear"]:
-        text = f"{how}, no risk by {when} differs clearly between subjects with {treated} and with {control}."
+        text = f"By {when}, {how}, no risk differs clearly between {treated} and {control}."
     else:
         return (
             f"The data cannot say how the risks by {when} differ between {treated} and {control}."

@@ -24,7 +24,7 @@ from .checks import DataError
 # %% ../nbs/60_writing.ipynb #981c96aa
 def _check_targets(folder: Path, names: Iterable[str], source: Path | None = None) -> None:
     "Refuse, before any long work, a place that we cannot or must not write to."
-    existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    existing = next(path for path in (folder, *folder.parents) if path.exists())
     if not existing.is_dir():
         raise DataError(f"{str(existing)!r} is a file, so it cannot hold the results.")
     if not os.access(existing, os.W_OK):
@@ -40,7 +40,7 @@ def _write_all(folder: Path, files: dict[str, str]) -> None:
     "Put every one of `files` in `folder`, or leave it as it was."
     _check_targets(folder, files)
     with ExitStack() as undo:
-        for path in (*reversed(folder.absolute().parents), folder):
+        for path in (*reversed(folder.parents), folder):
             if not path.exists():
                 path.mkdir()
                 undo.callback(path.rmdir)
