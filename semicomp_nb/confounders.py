@@ -58,6 +58,19 @@ def _formula(text: str, cohort: Cohort) -> Any:
     return getattr(formula, "rhs", formula)
 
 
+def _variables(formula: Any) -> set[str]:
+    "The names that a formula reads. Its own list leaves out those inside bs(), poly() and the like."
+    from formulaic.transforms import TRANSFORMS
+    from formulaic.utils.variables import get_required_variables
+
+    names = {str(name) for name in formula.required_variables}
+    for factor in (factor for term in formula for factor in getattr(term, "factors", ())):
+        if factor.eval_method.value == "python":
+            found = get_required_variables(factor.expr)
+            names |= {str(name.root) for name in found if "value" in name.roles} - set(TRANSFORMS)
+    return names - {"np"}
+
+
 def _columns_used(terms: _Terms, cohort: Cohort) -> list[Hashable]:
     "The columns that `terms` read. None may be the treatment or an outcome."
     if not isinstance(terms, str):
@@ -65,9 +78,7 @@ def _columns_used(terms: _Terms, cohort: Cohort) -> list[Hashable]:
     elif terms in cohort.data.columns:
         names = [terms]
     else:
-        names = [
-            *sorted({str(name) for name in _formula(terms, cohort).required_variables} - {"np"})
-        ]
+        names = [*sorted(_variables(_formula(terms, cohort)))]
     for role in ("treatment", "time1", "event1", "time2", "event2"):
         if (name := cohort._roles[role]) in names:
             raise DataError(f"Column {_show(name)} is the cohort's {role}, so it is no confounder.")
