@@ -43,6 +43,7 @@ class _Step(NamedTuple):
     inverse_information: Array
     influence: Array  # covariates by subjects
     shift: Array  # covariates by transitions: how far each beta falls for a unit of each estimate
+    uphill: bool  # False where the likelihood curves upwards, and the step leads to a minimum
 
 
 def _one_step(joint: _JointInfluence, by_row: Array, by_cell: Array) -> _Step:
@@ -62,9 +63,12 @@ def _one_step(joint: _JointInfluence, by_row: Array, by_cell: Array) -> _Step:
         score.append(u.sum())
         psi.append(u - point.subject_scores(v[:-1], v[-1]))
     information -= np.array(cross) @ np.array(directions).T
-    told = np.linalg.eigvalsh(information).min() > 1e-7 * np.trace(known) + 1e-300
+    curvature = np.linalg.eigvalsh(information)
+    told = np.abs(curvature).min() > 1e-7 * np.trace(known) + 1e-300
     inverse = np.linalg.inv(information) if told else information * np.nan
-    return _Step(inverse @ score, inverse, inverse @ psi, np.array(directions)[:, :3])
+    return _Step(
+        inverse @ score, inverse, inverse @ psi, np.array(directions)[:, :3], curvature[0] > 0
+    )
 
 # %% ../nbs/39_diagnostics.ipynb #e8f57895
 def _solve(joint: _JointInfluence, cross: Array) -> Array:
@@ -96,15 +100,18 @@ def _maximum(analysis: _Analysis) -> _JointInfluence:
     return cast(_JointInfluence, estimator.fit(weights, np.ones(len(weights)), None).influence)
 
 
-def _tests(names: tuple[str, ...], estimate: Array, se: Array, reason: str) -> pd.DataFrame:
+def _tests(
+    names: tuple[str, ...], estimate: Array, se: Array, uphill: list[bool], reason: str
+) -> pd.DataFrame:
     "A table of z tests, with a warning for those that the data cannot support."
     known = np.isfinite(estimate) & (se > 1e-8 * np.abs(estimate))
     if not known.all():
         lacking = " or ".join(np.array(names)[~known])
         _warn([_Caveat(f"There is no test for {lacking}: {reason}.", DataWarning)])
     estimate, se = np.where(known, [estimate, se], np.nan)
-    table = {"estimate": estimate, "se": se, "z": estimate / se}
-    table["p"] = 2 * ndtr(-np.abs(table["z"]))
+    z = estimate / se * np.where(uphill, 1, -1)  # the score's own sign
+    estimate, se = np.where(uphill, [estimate, se], np.nan)
+    table = {"estimate": estimate, "se": se, "z": z, "p": 2 * ndtr(-np.abs(z))}
     return pd.DataFrame(table, index=pd.Index(names, name="transition"))
 
 # %% ../nbs/39_diagnostics.ipynb #d6dba62e
@@ -136,17 +143,18 @@ def proportional_hazards_test(
     steps = [_changing_ratio(joint, j, _event_shares(joint.point, j)[None]) for j in range(3)]
     estimate = np.array([step.estimate[0] for step in steps])
     se = np.array([np.linalg.norm(analysis._by_unit(step.influence[0])) for step in steps])
-    return _tests(TRANSITIONS, estimate, se, "it takes events in both arms, at different times")
+    reason = "it takes events in both arms, at different times"
+    return _tests(TRANSITIONS, estimate, se, [step.uphill for step in steps], reason)
 
 # %% ../nbs/39_diagnostics.ipynb #c9e93cde
-def _onset_given_frailty(analysis: _Analysis) -> tuple[float, Array]:
+def _onset_given_frailty(analysis: _Analysis) -> tuple[float, Array, bool]:
     joint, cohort = _maximum(analysis), analysis.cohort
     layout, ill = joint.point.layout, cohort.time1[cohort.event1]
     by_cell = np.zeros((layout.runs[2].stop, 2))
     by_cell[layout.runs[2]] = 1
     onset = cohort.time1 - (np.median(ill) if len(ill) else 0)
     step = _one_step(joint, onset[layout.subject], by_cell.reshape(1, -1))
-    return step.estimate[0], step.influence[0]
+    return step.estimate[0], step.influence[0], step.uphill
 
 # %% ../nbs/39_diagnostics.ipynb #db254820
 def markov_test(
@@ -154,8 +162,11 @@ def markov_test(
 ) -> pd.DataFrame:  # One row: `estimate` (a log hazard ratio for each unit of time), `se, z, p`
     "Test whether death after illness depends on the time of illness. The weights count as fixed."
     analysis = _weighted_analysis(fit, "markov_test()")
-    gamma, influence = (_onset_given_frailty if analysis.model.law else _onset_in_cox)(analysis)
+    if analysis.model.law:
+        gamma, influence, uphill = _onset_given_frailty(analysis)
+    else:
+        (gamma, influence), uphill = _onset_in_cox(analysis), True
     clusters = analysis.cohort.cluster
     se = np.linalg.norm(influence if clusters is None else np.bincount(clusters, influence))
     reason = "too few deaths compare subjects who fell ill at different times"
-    return _tests(TRANSITIONS[2:], np.array([gamma]), np.array([se]), reason)
+    return _tests(TRANSITIONS[2:], np.array([gamma]), np.array([se]), [uphill], reason)

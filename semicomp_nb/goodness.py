@@ -189,7 +189,7 @@ def _ratio_over_time(
         "lower": estimate - margin,
         "upper": estimate + margin,
     }
-    return pd.DataFrame(table)[(q > 0) & (q < 1 - 1e-12)].dropna()
+    return pd.DataFrame(table)[(q > 0) & (q < 1 - 1e-12) & step.uphill].dropna()
 
 # %% ../nbs/44_goodness.ipynb #1c877848
 @_spellchecked
@@ -211,7 +211,7 @@ def plot_hazard_ratios(
         panel.set(title=_TITLES[name], xlabel=clock, ylabel="Log hazard ratio")
         curve = _ratio_over_time(analysis, joint, j, alpha)
         if curve.empty:
-            panel.text(0.5, 0.5, "Too few events", ha="center", transform=panel.transAxes)
+            panel.text(0.5, 0.5, "Cannot be estimated", ha="center", transform=panel.transAxes)
             continue
         _draw(panel, curve, "curve", "Free to change", {"color": _INK, "linestyle": "-"})
         panel.axhline(fit.params[name], color=_INK, linestyle="--", linewidth=1, label="Fitted")

@@ -133,7 +133,11 @@ def test_the_step_with_a_frailty_and_late_entry_agrees_with_finite_differences(t
     here = scores(at)
     information = [(here - scores(at + e)).sum(axis=1) / 1e-6 for e in 1e-6 * np.eye(len(at))]
     psi = np.linalg.solve(information, here)[-1]
-    assert_allclose([row["estimate"], row["se"]], [psi.sum(), np.linalg.norm(psi)], rtol=1e-3)
+    uphill = np.linalg.inv(information)[-1, -1] > 0
+    assert uphill == (test == "illness")  # so that both cases are seen
+    estimate, se = psi.sum(), np.linalg.norm(psi)
+    expected = [estimate, se, estimate / se] if uphill else [np.nan, np.nan, -estimate / se]
+    assert_allclose(row[["estimate", "se", "z"]], expected, rtol=1e-3)
 
 
 def test_a_straight_curve_has_the_slope_and_variance_of_the_test():
