@@ -162,10 +162,14 @@ class _Reader:
 
     def _way(self, cells: _Cells) -> str | None:
         "How to read a column: as it proves, or as all the others of its kind do."
-        proofs = {cells.evidence[0]} - {None} or {
-            other.evidence[0] for other in self.columns if other.kind == cells.kind
-        } - {None}
-        return proofs.pop() if len(proofs) == 1 else None
+        others = {other.evidence[0] for other in self.columns if other.kind == cells.kind} - {None}
+        if (own := cells.evidence[0]) is None:
+            return others.pop() if len(others) == 1 else None
+        if others - {own} and own != ".":
+            habit = "decimal commas" if own == "," else f"the {own} first"
+            text = f"Column {_show(cells.name)} was read with {habit}, unlike another in the file."
+            self.notes.append(_Caveat(f"{text} Check it.", DataWarning))
+        return own
 
     def _numbers(self, cells: _Cells) -> list[Any]:
         mark, doubt = self.decimal or self._way(cells), cells.evidence[1]
@@ -177,6 +181,7 @@ class _Reader:
         return cells.read(partial(_as_number, mark or "."))
 
     def _dates(self, cells: _Cells) -> list[Any]:
+        _refuse_half_converted(cells)
         order, doubt = self._way(cells), cells.evidence[1]
         values = cells.read(partial(_as_date, order or "day"))
         pairs = zip(cells.values, values, strict=True)
@@ -217,6 +222,7 @@ class _Reader:
 
     def values(self, cells: _Cells) -> list[Any]:
         if self.date_format and cells.mostly(datetime.date, _by_format, [self.date_format]):
+            _refuse_half_converted(cells)
             return _in_the_past(cells, self.date_format)
         if cells.kind == "numbers" and not any(map(_IDENTIFIER.fullmatch, cells.texts())):
             return self._numbers(cells)
@@ -224,6 +230,16 @@ class _Reader:
 
 # %% ../nbs/60_cells.ipynb #a8953e30
 _IDENTIFIER = re.compile(r"0\d+|\d{16,}")
+
+
+def _refuse_half_converted(cells: _Cells) -> None:
+    days = [value.day for value in cells.values if isinstance(value, datetime.date)]
+    if days and max(days) <= 12 and cells.evidence[0]:
+        raise DataError(
+            f"Column {_show(cells.name)} mixes dates with text such as {next(iter(cells.texts()))!r}, "
+            "and none of its dates has a day above 12. The spreadsheet has probably swapped their "
+            "day and month. Read the file that it was made from."
+        )
 
 
 def _in_the_past(cells: _Cells, date_format: str) -> list[Any]:

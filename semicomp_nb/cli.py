@@ -126,7 +126,7 @@ def _cohort(source: _Source, options: dict[str, Any]) -> Cohort:
                     "spreadsheet's day numbers, format them as dates. Otherwise see --date-format."
                 )
     timed = any(_holds(data[options[role]]) != "numbers" for role in ("time1", "time2"))
-    unit = {"unit": options["unit"]} if timed else {}  # for numbers it is only the report's label
+    unit = {"unit": options["unit"]} if timed and options["unit"] else {}  # else it is only a label
     chosen = _pick(options, *_REQUIRED, "gap", "missing", "origin", "entry", "cluster")
     return Cohort(data, treated=treated, **chosen, **unit)
 
@@ -255,42 +255,37 @@ def _fit(given: dict[str, Any]) -> None:
     _print_answer(findings, options["out"])
 
 # %% ../nbs/68_cli.ipynb #20bddf25
-_ILLNESSES = {
-    "haas_like": "cognitive impairment",
-    "rotterdam": "relapse",
-    "mgus2": "malignancy",
-    "colon": "recurrence",
-    "bmt": "relapse",
+_NAMES = {  # what to call an example's 0/1 treatment, and its illness
+    "haas_like": ("heavy drinking", "cognitive impairment"),
+    "rotterdam": ("hormonal therapy", "relapse"),
+    "mgus2": (None, "malignancy"),
+    "colon": ("fluorouracil", "recurrence"),
+    "bmt": ("methotrexate", "relapse"),
 }
 
 
 def _demo(given: dict[str, Any]) -> None:
     "Fit both of the paper's models to an example, and report the one with a frailty."
-    name = _choice("dataset", given["dataset"], _DATASETS)
-    dataset, illness = _DATASETS[name], _ILLNESSES.get(name, "illness")
-    _check_targets(Path(given["out"]), _FILES)
-    options = (
-        _defaults() | dataset.roles | {"confounders": dataset.confounders, "out": given["out"]}
-    )
-    options |= {"frailty": "lognormal", "title": dataset.title, "illness": illness}
-    asked = _Request(
-        dataset.times,
-        dataset.t1,
-        title=dataset.title,
-        source=dataset.source,
-        illness=illness,
-        unit=dataset.unit,
-    )
+    name, out = _choice("dataset", given["dataset"], _DATASETS), given["out"]
+    _check_targets(Path(out), _FILES)
+    dataset, (treatment, illness) = _DATASETS[name], _NAMES.get(name, (None, "illness"))
+    data, roles = dataset.load(), dict(dataset.roles)
+    if treatment:
+        data[treatment] = data[roles["treatment"]].map({0: "no", 1: "yes"})
+        roles["treatment"] = treatment
+    labels: dict[str, Any] = {"title": dataset.title, "illness": illness, "unit": dataset.unit}
+    asked = _Request(dataset.times, dataset.t1, source=dataset.source, **labels)
+    options = _defaults() | roles | labels | {"confounders": dataset.confounders, "out": out}
     with _noted([]):
-        cohort = Cohort(dataset.load(), **dataset.roles)
+        cohort = Cohort(data, **roles)
         fits = [_fitted(cohort, options | {"frailty": law}) for law in ("none", "lognormal")]
     findings = _Findings(fits[1], asked)
-    _publish(findings, options, sha256=None)
-    print(f"{dataset.title}\nData: {dataset.source}")
+    _publish(findings, options | {"frailty": "lognormal"}, sha256=None)
+    print(f"{dataset.title}\n{dataset.source}")
     for fit in fits:
         print()
         _print_fit(fit, asked)
-    _print_answer(findings, given["out"])
+    _print_answer(findings, out)
 
 
 def _study(given: dict[str, Any]) -> None:

@@ -80,6 +80,8 @@ class _Request:
         times, t1 = np.unique(_read_request(usual if self.times is None else self.times)), self.t1
         if times[-1] == 0:
             raise DataError("times must include a time after 0.")
+        if times[0] > (last := cohort.time2.max()):
+            raise DataError(f"times must include one within follow-up, which ends at {last:g}.")
         if t1 is None and cohort.event1.any() and times[-1] > start:
             t1 = float(f"{(start + times[times > start][0]) / 2:.12g}")
         with _noted([]):

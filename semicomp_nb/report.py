@@ -30,6 +30,7 @@ from semicomp_nb.wording import (
     _assumptions,
     _capital,
     _cards,
+    _hazards,
     _methods,
     _opening,
     _warnings,
@@ -107,6 +108,7 @@ def _curves(words: _Words, plot: Callable[..., Any], what: str, banded: Any = No
 def _answer(words: _Words) -> Iterator[_Block]:
     yield _opening(words)
     yield _Cards(list(_cards(words)))
+    yield _hazards(words)
     yield _List("Found in these data: read before quoting", _warnings(words), "alert")
     yield _List("What the answer rests on", list(_assumptions(words)))
 
@@ -260,7 +262,9 @@ def _page(findings: _Findings) -> str:
     byline = [
         f"A marginal structural illness-death model of {_count(len(findings.cohort), 'subject')}"
     ]
-    byline += [f"Data: {asked.source}"] if asked.source else []
+    byline += (
+        [asked.source if ":" in asked.source else f"Data: {asked.source}"] if asked.source else []
+    )
     blocks = {name: list(section(words)) for name, section in sections.items()}
     return _html(title, byline, blocks, f"Made with semicomp_nb {_version()}.")
 

@@ -107,7 +107,7 @@ def _comparison(words: _Words) -> _Table:
 def _by_time(words: _Words, name: str, titles: dict[str, str], caption: str, when: str) -> _Table:
     findings, rows = words.findings, []
     contrasts = "contrasts" if name == "risks" else f"{name.removesuffix('s')}_contrasts"
-    scale, places = (1, _places(findings.time, 3)) if name == "restricted_means" else (100, 1)
+    scale, places = (1, _places(findings.time, 4)) if name == "restricted_means" else (100, 1)
     for outcome, times in findings.tables[name].groupby("outcome", sort=False)["time"]:
         rows.append([titles[outcome]])
         for time in times.unique():

@@ -95,7 +95,8 @@ class _Words:
 
 # %% ../nbs/64_wording.ipynb #382fcf88
 def _points(difference: float) -> str:
-    return f"{_figure(100 * abs(difference), 1)} points {'lower' if difference < 0 else 'higher'}"
+    size = "under 0.1" if abs(difference) < 0.0005 else _figure(100 * abs(difference), 1)
+    return f"{size} points {'lower' if difference < 0 else 'higher'}"
 
 
 def _verdict(row: pd.Series) -> str:
@@ -131,6 +132,18 @@ def _opening(words: _Words) -> str:
     if groups["unknown"]:
         text += f" The data cannot judge {_and(groups['unknown'])}."
     return text
+
+
+def _hazards(words: _Words) -> str:
+    "The hazard ratios, which speak of the whole follow-up and not of one time."
+    rows = words.findings.tables["estimates"].iloc[:3].dropna(subset="estimate")
+    ratios = [
+        f"{_spread(row, of='hazard_ratio')} for {words.name(row['parameter'])}"
+        for _, row in rows.iterrows()
+    ]
+    if not ratios:
+        return "No hazard ratio can be estimated."
+    return f"Over all of follow-up, the hazard ratio ({words.level} interval) is {_and(ratios)}."
 
 
 def _cards(words: _Words) -> Iterator[_Card]:

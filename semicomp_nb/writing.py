@@ -149,8 +149,8 @@ section:first-child > p:first-of-type { font-size: 1.15rem; }
 .cards, .panels { display: grid; gap: 1rem; }
 .cards { grid-template-columns: repeat(auto-fit, minmax(min(24rem, 100%), 1fr)); margin: 1.4rem 0; }
 .card { background: var(--wash); border-radius: 6px; padding: 1rem 1.1rem; }
-.card dl { display: grid; grid-template-columns: repeat(2, minmax(0, 1fr)) minmax(0, 1.4fr); gap: .8rem; margin: 0; }
-.card dl div { display: flex; flex-direction: column; justify-content: space-between; }
+.card dl { display: flex; flex-wrap: wrap; justify-content: space-between; gap: .3rem .8rem; margin: 0; }
+.card dl div { max-width: 100%; }
 .card dt { font-size: .8rem; color: var(--soft); }
 .card dd { margin: 0; font-size: 1.3rem; font-weight: 600; }
 .card p { margin: .5rem 0 0; font-size: .92rem; }
@@ -171,7 +171,7 @@ figcaption b { color: var(--ink); }
 table { border-collapse: collapse; font-size: .92rem; font-variant-numeric: tabular-nums;
   border-top: 2px solid var(--ink); border-bottom: 2px solid var(--ink); min-width: 60%; }
 th, td { padding: .3rem .7rem; text-align: right; }
-td { white-space: nowrap; }
+td { white-space: nowrap; } td span { color: var(--soft); }
 thead th { border-bottom: 1px solid var(--ink); vertical-align: bottom; }
 tr > :first-child { text-align: left; }
 tbody th { font-weight: 400; }
@@ -179,7 +179,10 @@ tbody th[colspan] { font-weight: 600; background: var(--wash); }
 footer { margin-top: 3rem; font-size: .85rem; }
 @media (max-width: 40rem) {
   body { padding: 1.4rem 1rem; } h1 { font-size: 1.55rem; } .card dd { font-size: 1.05rem; }
-  table { font-size: .82rem; } th, td { padding: .3rem .35rem; } td { white-space: normal; }
+  table { font-size: .82rem; } th, td { padding: .3rem .35rem; }
+  td span { display: block; font-size: .85em; } tbody th { min-width: 4.4rem; }
+  .scroll { background: linear-gradient(to left, #fff 1rem, #fff0) right / 2rem 100% local no-repeat,
+    linear-gradient(to left, #0004, #0000) right / .6rem 100% no-repeat; }
 }
 @media print {
   body { padding: 0; font-size: 10pt; } nav { display: none; } h2 { break-after: avoid; }
@@ -222,7 +225,8 @@ _TEMPLATE = """<!doctype html>
   {% for row in block.rows %}<tr>
   {% if row | length == 1 %}<th colspan="{{ block.head | length }}">{{ row[0] }}</th>
   {% else %}<th scope="row">{{ row[0] }}</th>{% endif %}
-  {% for cell in row[1:] %}<td>{{ cell }}</td>{% endfor %}</tr>
+  {% for cell in row[1:] %}{% set number, bracket, rest = cell.partition(" (") %}
+  <td>{{ number }}{% if rest %} <span>({{ rest }}</span>{% endif %}</td>{% endfor %}</tr>
   {% endfor %}</tbody></table></div>
   {% if block.note %}<p class="note">{{ block.note }}</p>{% endif %}</figure>
 {% elif block.panels is defined %}{% set count.figures = count.figures + 1 %}

@@ -132,14 +132,15 @@ def test_json_is_strict_when_estimates_are_not_finite(run):
     assert [row["estimate"] for row in record()["estimates"]][1:] == ["Infinity", None]
 
 
-def test_labels_dates_and_codes(run):
+@pytest.mark.parametrize(("unit", "length"), [("", 1), ("--unit weeks", 7)])
+def test_labels_dates_and_codes(run, unit, length):
     days = (1000 * DATA[["time1", "time2"]]).round() + 1
     dates = {k: pd.Timestamp("2001-02-03") + pd.to_timedelta(days[k], "D") for k in days}
     arms = np.where(DATA["treatment"], "=New Drug", "Usual care")
     saved = DATA.assign(**dates, treatment=arms, event2=DATA["event2"] + 1)
     saved.rename(columns=str.upper).to_csv("a.csv", sep=";", decimal=",", date_format="%d.%m.%Y")
-    run(f"fit a.csv {COLUMNS} --treated =newdrug --event2-is 2 --origin 2001-02-03 --unit weeks")
-    agrees(fitted(data=DATA.assign(**days / 7)))
+    run(f"fit a.csv {COLUMNS} --treated =newdrug --event2-is 2 --origin 2001-02-03 {unit}")
+    agrees(fitted(data=DATA.assign(**days / length)))
     assert record()["arms"] == {"control": "Usual care", "treated": "=New Drug"}
     assert not any("=" in path.read_text() for path in Path("results").glob("*.csv"))
 

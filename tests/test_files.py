@@ -141,6 +141,11 @@ def test_one_column_settles_another_even_if_it_is_not_read(read):
         read("a,b,c\n03/04/2001,31/01/2001,01/31/2001\n")
 
 
+def test_a_column_at_odds_with_the_others_is_pointed_out(read):
+    with pytest.warns(sc.DataWarning, match="'drugs' was read with decimal commas, unlike another"):
+        read('age,drugs\n61.5,"1,2"\n70,3\n')
+
+
 def test_a_column_that_is_not_read_cannot_stop_the_rest(read):
     data = read("Born,Age Now\n03/04/2001,25\n", columns=["AGENOW"])
     assert data.to_dict("list") == {"AGENOW": [25]}
@@ -291,6 +296,13 @@ def test_sheets(tmp_path):
     with pytest.raises(sc.DataError, match="'Wave 1', 'Wave 2'. Pick one with sheet="):
         sc.read_table(path)
     same(sc.read_table(path, sheet="wave2"))
+
+
+def test_dates_that_a_spreadsheet_half_converted(tmp_path):
+    path = tmp_path / "book.xlsx"
+    pd.DataFrame({"id": [1, 2], "seen": [pd.Timestamp("2001-03-04"), "31/01/2001"]}).to_excel(path)
+    with pytest.raises(sc.DataError, match="swapped their day and month"):
+        sc.read_table(path)
 
 
 def test_value_labels(tmp_path):

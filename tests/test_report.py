@@ -134,6 +134,7 @@ def test_bands_and_bounds(read):
         ("r.html", {"bounds": True}, "needs a fit with weights=IPW"),
         ("r.html", {"times": 0}, "a time after 0"),
         ("r.html", {"times": 0.1, "t1": 0.2}, "after every time"),
+        ("r.html", {"times": [5, 10]}, "one within follow-up"),
         ("r.html", {"alpha": 95}, "alpha must be"),
         ("r.html", {"title": 3}, "title takes some text"),
         ("r.html", {"titel": "A"}, "Did you mean 'title'"),
