@@ -19,24 +19,6 @@ from .notation import Array
 # %% ../nbs/19_em.ipynb #c177bd1f
 _BOUND = 20.0  # the largest frailty variance that any solver returns
 
-# %% ../nbs/19_em.ipynb #819a08c7
-class EM:
-    "The settings of the EM algorithm, for `fit_msm(solver=...)`. The defaults are the paper's."
-
-    @_spellchecked
-    def __init__(
-        self,
-        *,
-        start: float = 1.0,  # The first value of sigma2
-        tol_loglik: float = 1e-5,  # Stop when the log-likelihood moves by no more than this
-        tol_params: float = 1e-3,  # and no coefficient, nor sigma2, by more than this
-        max_steps: int = 10_000,  # Give up after this many steps
-    ) -> None:
-        self.start = _number("start", start, 1e-6, _BOUND)  # EM cannot leave zero
-        self.tol_loglik = _number("tol_loglik", tol_loglik, 0)
-        self.tol_params = _number("tol_params", tol_params, 0)
-        self.max_steps = _whole("max_steps", max_steps, 1)
-
 # %% ../nbs/19_em.ipynb #00c8d694
 def _e_step(
     models: _ThreeCoxModels,
@@ -57,6 +39,24 @@ def _e_step(
         loglik += beta * (w @ (spell.event * spell.arm))
     posterior = law(events, hazard, sigma2)
     return posterior, loglik + weights @ posterior.value
+
+# %% ../nbs/19_em.ipynb #819a08c7
+class EM:
+    "The settings of the EM algorithm, for `fit_msm(solver=...)`. The defaults are the paper's."
+
+    @_spellchecked
+    def __init__(
+        self,
+        *,
+        start: float = 1.0,  # The first value of sigma2
+        tol_loglik: float = 1e-5,  # Stop when the log-likelihood moves by no more than this
+        tol_params: float = 1e-3,  # and no coefficient, nor sigma2, by more than this
+        max_steps: int = 10_000,  # Give up after this many steps
+    ) -> None:
+        self.start = _number("start", start, 1e-6, _BOUND)  # EM cannot leave zero
+        self.tol_loglik = _number("tol_loglik", tol_loglik, 0)
+        self.tol_params = _number("tol_params", tol_params, 0)
+        self.max_steps = _whole("max_steps", max_steps, 1)
 
 # %% ../nbs/19_em.ipynb #f62e14b7
 @dataclass(frozen=True)

@@ -142,7 +142,7 @@ class _LogNormal:
 
     def __init__(self, events: Array | int, hazard: Array, sigma2: float) -> None:
         self.d, self.sigma2 = events, sigma2
-        self.hazard = np.maximum(hazard, 1e-18)  # as good as zero, and it has a logarithm
+        self.hazard = np.maximum(hazard, 1e-22)  # as good as zero, and it has a logarithm
         self.derivative = _Tabulated(np.log(self.hazard) + events * sigma2, sigma2)
 
     @cached_property
