@@ -20,6 +20,12 @@ from .notation import Array
 from .risks import _Course, _course, _Outcome
 from .variance import _Target
 
+# %% ../nbs/26_contrasts.ipynb #fc67b145
+def _compare(control: Array, treated: Array) -> Array:
+    "The differences, then the ratios."
+    with np.errstate(divide="ignore", invalid="ignore"):  # a risk is zero before the first event
+        return np.concatenate([treated - control, treated / control])
+
 # %% ../nbs/26_contrasts.ipynb #6a9c2290
 class _Curve(NamedTuple):
     "One outcome at some times, under both arms."
@@ -41,12 +47,6 @@ class _Curve(NamedTuple):
 
     def regular(self, hazards: _Hazards) -> Array:
         return self.observed & (hazards.limits[list(self.outcome.rests_on)] == 0).all()
-
-# %% ../nbs/26_contrasts.ipynb #fc67b145
-def _compare(control: Array, treated: Array) -> Array:
-    "The differences, then the ratios."
-    with np.errstate(divide="ignore", invalid="ignore"):  # a risk is zero before the first event
-        return np.concatenate([treated - control, treated / control])
 
 # %% ../nbs/26_contrasts.ipynb #04f132a8
 @dataclass(frozen=True)

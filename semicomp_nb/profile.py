@@ -15,6 +15,7 @@ from scipy.optimize import brentq
 from scipy.special import chdtrc, chdtri
 
 from .checks import IdentificationWarning, _Caveat
+from .cox import RiskSets
 from .em import _BOUND
 from .joint import _Likelihood, _Point, _rescaled
 from .newton import _climb, _settle
@@ -133,7 +134,7 @@ def _identification(profile: _Profile, scale: float, smooth: bool) -> list[_Cave
     "Why this estimate of sigma2 should be distrusted, if it should, and what to try."
     best, *rivals = profile.maxima
     mesh, curve = _sketch(profile.stations)
-    plausible = np.append(mesh[curve >= _cutoff(profile, scale, 0.05)], best.sigma2)
+    plausible = np.append(mesh[curve >= _cutoff(profile, scale, 0.001)], best.sigma2)
     reasons = []
     if rivals:
         others = " and ".join(
@@ -145,9 +146,9 @@ def _identification(profile: _Profile, scale: float, smooth: bool) -> list[_Cave
         )
     if best.sigma2 >= _BOUND:
         reasons.append(f"sigma2 reached its bound of {_BOUND:g}, with the likelihood still rising.")
-    elif np.ptp(plausible) > max(1, best.sigma2):
+    elif np.ptp(plausible) > 2 * max(1, best.sigma2):
         reasons.append(
-            f"sigma2 is weakly identified: the data allow values from about {plausible.min():.1f} "
+            f"sigma2 is weakly identified: the data do not rule out values from {plausible.min():.1f} "
             f"to {plausible.max():.1f}, and the hazard ratios move with it."
         )
     if not reasons:
@@ -155,6 +156,22 @@ def _identification(profile: _Profile, scale: float, smooth: bool) -> list[_Cave
     other = "fewer knots" if smooth else "baseline='spline'"
     advice = f"Look at plot_profile(fit), and compare with {other} and with frailty=None."
     return [_Caveat(" ".join([*reasons, advice]), IdentificationWarning)]
+
+# %% ../nbs/22_profile.ipynb #a894aeac
+def _coarse_times(risks: Sequence[RiskSets]) -> list[_Caveat]:
+    "A warning if ties are heavy enough to hide a frailty from a step baseline."
+    shares = events = 0.0
+    for risk in risks:
+        tied = risk.events(np.ones(len(risk.event)))
+        shares += tied @ ((tied - 1) / risk.total(np.ones(len(risk.event))))
+        events += tied.sum()
+    if shares <= 0.01 * events:
+        return []
+    text = (
+        f"The times are coarse: the typical event is tied with {shares / events:.1%} of its risk "
+        "set, which biases sigma2 towards 0. Use finer times, or compare with baseline='spline'."
+    )
+    return [_Caveat(text, IdentificationWarning)]
 
 # %% ../nbs/22_profile.ipynb #3fecbeb9
 def _search_again(likelihood: _Likelihood, profile: _Profile) -> _Profile:
