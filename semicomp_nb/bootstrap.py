@@ -79,7 +79,8 @@ def _progress_bar(total: int, title: str, progress: bool | None) -> Any:
     "A bar that shows, unless told otherwise, in a terminal and in a notebook but not in a log."
     from tqdm import tqdm
 
-    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    in_notebook = "IPython" in sys.modules and sys.modules["IPython"].get_ipython() is not None
+    watched = in_notebook or (sys.stderr is not None and sys.stderr.isatty())
     return tqdm(total=total, desc=title, disable=not (watched if progress is None else progress))
 
 # %% ../nbs/32_bootstrap.ipynb #38a69526

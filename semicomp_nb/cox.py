@@ -198,6 +198,7 @@ def fit_cox(
     "Maximise the weighted partial likelihood."
     design = np.asarray(design, dtype=float)
     weights = np.ones(len(design)) if weights is None else np.asarray(weights, dtype=float)
+    offset = np.asarray(offset, dtype=float)
     _check_rows(len(risk.event), design, weights, offset)
     terms = _TIES[_choice("ties", ties, _TIES)](risk, weights)
     partial = _PartialLikelihood(terms, design, weights, offset)

@@ -22,7 +22,7 @@ from .joint import _Layout, _Likelihood, _Point, _rescaled
 from .likelihood import _Clock, _Spells
 from .newton import _settle
 from .notation import Array
-from .profile import _Profile, _search_again
+from .profile import _coarse_times, _Profile, _search_again
 from .splines import Spline
 from .variance import _JointInfluence, _three_influences
 
@@ -100,6 +100,7 @@ class _NewtonEstimator:
         self.spells, self.model, self.models = spells, model, _ThreeCoxModels(spells)
         self.baselines: Sequence[Any] = self.models.baselines
         self.label = "step baselines, Breslow ties"
+        self.caveats = _coarse_times(self.models.risks) if model.law and not model.spline else []
         if model.spline:
             end = max(spell.exit.max(initial=0) for spell in spells)
             self.baselines = [model.spline._baseline(spell, end) for spell in spells]
@@ -145,7 +146,12 @@ class _NewtonEstimator:
             self.baselines, point.theta, limits, model.clock, model.law, point.sigma2
         )
         return _Estimate(
-            hazards, converged, np.array(history), _JointInfluence(point), profile=profile
+            hazards,
+            converged,
+            np.array(history),
+            _JointInfluence(point),
+            profile=profile,
+            caveats=[*self.caveats],
         )
 
 # %% ../nbs/30_estimators.ipynb #e1a2915b

@@ -77,7 +77,7 @@ def _reached(times: Sequence[Array], horizons: Sequence[float]) -> list[Array]:
         _warn([_Caveat(text, DataWarning)])
     return within
 
-# %% ../nbs/33_questions.ipynb #7bd72daa
+# %% ../nbs/33_questions.ipynb #7773c717
 def _entry_caveats(analysis: _Analysis) -> list[_Caveat]:
     "What delayed entry assumes, and whether it leaves too few at risk early on."
     healthy = _healthy(analysis)
