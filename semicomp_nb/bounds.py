@@ -36,7 +36,7 @@ def _refit(analysis: _Analysis, weights: Array, start: _Estimate) -> _Estimate:
     profile, hazards = analysis.estimate.profile, start.hazards
     if profile is None:
         return analysis.estimator.fit(weights, np.ones(len(weights)), start)
-    likelihood = _Likelihood(profile.likelihood.layout, hazards.law, weights, hazards.limits)
+    likelihood = _Likelihood(profile.best.layout, hazards.law, weights, hazards.limits)
     theta = _rescaled(likelihood.at(hazards.theta, hazards.sigma2))
     point, converged, path = _climb(likelihood.at(theta, hazards.sigma2), 1e-8)
     moved = replace(hazards, theta=point.theta, sigma2=point.sigma2)

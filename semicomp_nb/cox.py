@@ -15,9 +15,19 @@ from .likelihood import _ascend, _Summit
 from .notation import Array
 
 # %% ../nbs/15_cox.ipynb #765321b8
+def _in_order(values: Array) -> bool:
+    return bool((values[1:] >= values[:-1]).all())
+
+
+def _distinct(values: Array) -> Array:
+    "`numpy.unique`, without its sort when the values are in order already."
+    ordered = values if _in_order(values) else np.sort(values)
+    return ordered[np.diff(ordered, prepend=-np.inf) > 0]
+
+
 def _rank(times: Array, values: Array) -> Array:
     "How many of the sorted `times` are at or before each value."
-    if len(values) < 5000 or (values[1:] >= values[:-1]).all():
+    if len(values) < 5000 or _in_order(values):
         return np.searchsorted(times, values, side="right")
     order = np.argsort(values)  # searching in order stays in the processor's cache
     ranks = np.empty(len(values), dtype=np.intp)
@@ -41,7 +51,7 @@ class RiskSets:
         if not np.where(self.event, entry < exit, entry <= exit).all():
             raise DataError("Every row must enter before it exits.")
         self.failed = np.flatnonzero(self.event)
-        self.times = np.unique(exit[self.failed])
+        self.times = _distinct(exit[self.failed])
         # Row i is at risk at self.times[first[i]:last[i]].
         self.last = _rank(self.times, exit)
         self.first = _rank(self.times, entry) if (entry > -np.inf).any() else None

@@ -14,11 +14,12 @@ from typing import Any, Protocol
 import numpy as np
 
 from .checks import ConvergenceWarning, _Caveat
+from .coarse import _Coarse, _CoarseProfile, _worth_coarsening
 from .cox import CoxFit
 from .em import EM, _run_em
 from .frailty import _Law, _LogNormal
 from .hazards import _Hazards, _stand_in, _ThreeCoxModels
-from .joint import _Layout, _Likelihood, _Point, _rescaled
+from .joint import _first_point, _Layout, _Likelihood, _Point
 from .likelihood import _Clock, _Spells
 from .newton import _settle
 from .notation import Array
@@ -112,25 +113,32 @@ class _NewtonEstimator:
     def layout(self) -> _Layout:
         return _Layout(self.spells, self.baselines)
 
-    def _first(self, likelihood: _Likelihood, limits: Array, start: _Estimate | None) -> _Point:
-        "A start without frailty: an earlier fit, or level hazards, scaled to the events."
-        level = [np.full(b.size, -np.log(np.exp(b.offset).sum() or 1)) for b in self.baselines]
-        theta = start.hazards.theta.copy() if start else np.concatenate([np.zeros(3), *level])
-        theta[:3] = np.where(limits == 0, theta[:3], _stand_in(limits))
-        return likelihood.at(_rescaled(likelihood.at(theta, 0)), 0)
+    @cached_property
+    def coarse(self) -> _Coarse | None:
+        return _Coarse(self.spells) if _worth_coarsening(self.layout) else None
+
+    def _search(
+        self, likelihood: _Likelihood, weights: Array, limits: Array, start: _Estimate | None
+    ) -> _Profile:
+        if self.coarse and (limits == 0).all():
+            return _CoarseProfile(self.coarse, likelihood, weights)
+        earlier = (
+            start.profile if start and np.array_equal(limits, start.hazards.limits, True) else None
+        )
+        if earlier:
+            return _search_again(likelihood, earlier)
+        return _Profile(_first_point(likelihood, _stand_in(limits)))
 
     def fit(self, weights: Array, case: Array, start: _Estimate | None) -> _Estimate:
         limits, law = self.models.limits(weights), self.model.law
         likelihood = _Likelihood(self.layout, law or _LogNormal, weights, limits)
         if law is None:
-            first = self._first(likelihood, limits, start)
+            warm = np.where(limits == 0, start.hazards.beta if start else 0, _stand_in(limits))
+            first = _first_point(likelihood, warm)
             point, converged = _settle(first, 1e-16)
             history = [[p.value, *p.theta[:3], 0] for p in (first, point)]
             return self._estimate(point, limits, converged, history)
-        if start and start.profile and np.array_equal(limits, start.hazards.limits, equal_nan=True):
-            profile = _search_again(likelihood, start.profile)
-        else:
-            profile = _Profile(self._first(likelihood, limits, None))
+        profile = self._search(likelihood, weights, limits, start)
         return self._estimate(profile.best, limits, profile.converged, profile.history, profile)
 
     def _estimate(
@@ -163,7 +171,7 @@ class _EMEstimator(_NewtonEstimator):
         assert law and rule
         run = _run_em(self.models, weights, limits, law, rule)
         likelihood = _Likelihood(self.layout, law, weights, limits)
-        profile = None if start else _Profile(self._first(likelihood, limits, None))
+        profile = None if start else self._search(likelihood, weights, limits, None)
         point = likelihood.at(run.theta, run.sigma2)
         estimate = self._estimate(point, limits, run.converged, run.history, profile)
         if profile and (short := profile.best.value - point.value) > 0.01 * weights.mean():

@@ -185,7 +185,7 @@ class _Point:
         )
         return np.bincount(layout.subject, self.w * scores, layout.n)
 
-# %% ../nbs/20_joint.ipynb #a601a9e7
+# %% ../nbs/20_joint.ipynb #3618f3a1
 def _exposed(point: _Point) -> Array:
     "`point.expected`, counting late entrants from their entry only, so that it is positive."
     layout = point.layout
@@ -195,8 +195,19 @@ def _exposed(point: _Point) -> Array:
     return point.mass * np.maximum(layout.totals(point.w * np.append(mean, mean[layout.late])), 0)
 
 
+def _matched(likelihood: _Likelihood, theta: Array, expected: Array) -> Array:
+    "`theta`, with each parameter of a baseline scaled by its observed over its `expected` events."
+    alpha = theta + np.log(np.maximum(likelihood.observed, 1e-300) / np.maximum(expected, 1e-300))
+    return np.append(theta[:3], np.where(likelihood.free, alpha, _NEVER)[3:])
+
+
 def _rescaled(point: _Point) -> Array:
     "A theta whose baselines expect as many events as there were: a cheap, safe first move."
-    observed, expected = point.likelihood.observed, point.layout.gather(_exposed(point))
-    theta = point.theta + np.log(np.maximum(observed, 1e-300) / np.maximum(expected, 1e-300))
-    return np.append(point.theta[:3], np.where(point.likelihood.free, theta, _NEVER)[3:])
+    return _matched(point.likelihood, point.theta, point.layout.gather(_exposed(point)))
+
+
+def _first_point(likelihood: _Likelihood, beta: Array) -> _Point:
+    "A start without frailty, from level hazards that are scaled to the events."
+    baselines = likelihood.layout.baselines
+    level = [np.full(b.size, -np.log(np.exp(b.offset).sum() or 1)) for b in baselines]
+    return likelihood.at(_rescaled(likelihood.at(np.concatenate([beta, *level]), 0)), 0)

@@ -21,7 +21,7 @@ from .likelihood import _CLOCKS, _three_transitions
 from .results import MSMFit
 from .splines import Spline
 
-# %% ../nbs/36_model.ipynb #6b75cff5
+# %% ../nbs/36_model.ipynb #7035d6cf
 _LAWS: dict[str | None, _Law | None] = {None: None, "lognormal": _LogNormal, "gamma": _Gamma}
 
 
@@ -44,27 +44,17 @@ def _read_model(frailty: Any, baseline: Any, ties: Any, solver: Any, clock: Any)
 
 def _refuse_clashes(model: _Model, cohort: Cohort) -> None:
     "Refuse, by name, two options that cannot both be honoured."
-    efron = model.ties == "efron"
-    clashes = [
-        (efron and model.law, "ties='efron'", "a frailty", "its likelihood has Breslow's ties"),
-        (
-            efron and model.spline,
-            "ties='efron'",
-            "baseline='spline'",
-            "a smooth hazard has no ties",
-        ),
-        (model.em and not model.law, "solver='em'", "frailty=None", "EM fills in a frailty"),
-        (model.em and model.spline, "solver='em'", "baseline='spline'", "its M-step is a Cox fit"),
-        (
-            model.em and cohort.entry is not None,
-            "solver='em'",
-            "entry=",
-            "it does not condition on entry",
-        ),
-    ]
-    for clash, first, second, reason in clashes:
+    efron, late = model.ties == "efron", cohort.entry is not None
+    clashes = {
+        "ties='efron' cannot be combined with a frailty": efron and model.law,
+        "ties='efron' cannot be combined with baseline='spline'": efron and model.spline,
+        "solver='em' cannot be combined with frailty=None": model.em and not model.law,
+        "solver='em' cannot be combined with baseline='spline'": model.em and model.spline,
+        "solver='em' cannot be combined with entry=": model.em and late,
+    }
+    for text, clash in clashes.items():
         if clash:
-            raise DataError(f"{first} cannot be combined with {second}: {reason}.")
+            raise DataError(f"{text}. Leave {text.split('=')[0]}= at its default.")
 
 # %% ../nbs/36_model.ipynb #aedc16ca
 @_spellchecked
@@ -86,10 +76,8 @@ def fit_msm(
         raise DataError(
             f"fit_msm takes a Cohort, not a {kind}. Start with Cohort(data, time1=...)."
         )
-    model, fixed = (
-        _read_model(frailty, baseline, ties, solver, clock),
-        _flag("fixed_weights", fixed_weights),
-    )
+    model = _read_model(frailty, baseline, ties, solver, clock)
+    fixed = _flag("fixed_weights", fixed_weights)
     _refuse_clashes(model, cohort)
     if censoring is not None:
         if not hasattr(censoring, "_estimator") or isinstance(censoring, IPW):

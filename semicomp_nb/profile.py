@@ -84,7 +84,7 @@ class _Profile:
         mesh, curve = _sketch(self.stations)
         padded = np.pad(curve, 1, constant_values=-np.inf)
         peaks = np.flatnonzero((curve > padded[:-2]) & (curve >= padded[2:]))
-        climbs = [_climb(self._near(mesh[k], 1e-7), 1e-12) for k in peaks]
+        climbs = [_climb(self._start(mesh[k]), 1e-12) for k in peaks]
         self.maxima: list[_Station] = []
         for point, reached, path in sorted(climbs, key=lambda climb: -climb[0].value):
             if not self.maxima:
@@ -93,12 +93,11 @@ class _Profile:
                 self.maxima.append(_station(point))
             self.converged &= reached
 
-    def _near(self, sigma2: float, tolerance: float) -> _Point:
-        start = self.likelihood.at(_predict(self.stations, sigma2), sigma2)
-        return _settle(start, tolerance)[0]
+    def _start(self, sigma2: float) -> _Point:
+        return self.likelihood.at(_predict(self.stations, sigma2), sigma2)
 
     def __call__(self, sigma2: float) -> float:
-        return self._near(sigma2, 1e-11).value
+        return _settle(self._start(sigma2), 1e-11)[0].value
 
 # %% ../nbs/22_profile.ipynb #edfc849d
 def _cutoff(profile: _Profile, scale: float, alpha: float) -> float:
@@ -109,18 +108,18 @@ def _cutoff(profile: _Profile, scale: float, alpha: float) -> float:
 def _interval(profile: _Profile, scale: float, alpha: float) -> tuple[float, float]:
     "The smallest and the largest sigma2 that the test accepts. The bound counts as infinity."
     cutoff = _cutoff(profile, scale, alpha)
-    known = sorted({s.sigma2: s.value for s in [*profile.stations, *profile.maxima]}.items())
-    inside = [k for k, (_, value) in enumerate(known) if value >= cutoff]
+    # Every stretch of accepted values holds a maximum, so walk outwards from the outermost.
+    peaks = [peak.sigma2 for peak in profile.maxima if peak.value >= cutoff]
 
-    def crossing(within: int, without: int) -> float:
-        ends = known[within][0], known[without][0]
-        above = [profile(sigma2) - cutoff for sigma2 in ends]
-        if above[0] * above[1] >= 0:  # a station lies on the cutoff, to within its accuracy
-            return ends[int(np.argmin(np.abs(above)))]
-        return brentq(lambda sigma2: profile(sigma2) - cutoff, *ends, xtol=1e-5)
+    def crossing(inside: float, outwards: Array, otherwise: float) -> float:
+        for outside in outwards:
+            if profile(outside) < cutoff:
+                return brentq(lambda s: profile(s) - cutoff, inside, outside, xtol=1e-5)
+            inside = outside
+        return otherwise
 
-    lower = crossing(inside[0], inside[0] - 1) if inside[0] else 0.0
-    return lower, crossing(inside[-1], inside[-1] + 1) if inside[-1] + 1 < len(known) else np.inf
+    low, high = min(peaks), max(peaks)
+    return crossing(low, _GRID[low > _GRID][::-1], 0.0), crossing(high, _GRID[high < _GRID], np.inf)
 
 
 def _boundary_test(profile: _Profile, scale: float) -> float:
