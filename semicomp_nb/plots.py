@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from .analysis import _Analysis
-from .checks import DataError, _choice, _count, _spellchecked
+from .checks import DataError, _choice, _count, _number, _spellchecked
 from .cohort import Cohort
 from .contrasts import _between_arms, _by_arm, _Question
 from .notation import _TITLES, ARM_COLORS, TRANSITIONS, Array
@@ -111,6 +111,10 @@ def _curves(
 ) -> tuple[_Question, str]:
     "What a plot asks of a fit, for the outcomes in `names` only, and how to join the answers."
     grid, kind = _grid(analysis, times, names)
+    if times is None and t1 is not None and _number("t1", t1, 0) > grid[-1]:
+        raise DataError(
+            f"t1={t1:g} is after {grid[-1]:g}, where the curves end unless you give times."
+        )
     question = _question(analysis, grid, t1, b)
     curves = [curve for curve in question.curves if curve.name in names]
     if t1 is not None and kind != "points":  # this curve starts from zero at t1 itself

@@ -127,6 +127,7 @@ def test_labels_stay_text(plot):
         (sc.plot_risks, {"outcomes": []}, "not known"),
         (sc.plot_risks, {"outcomes": "death_after_illness"}, "needs t1="),
         (sc.plot_risks, {"outcomes": "illness", "t1": 0.2}, "no other outcome takes it"),
+        (sc.plot_risks, {"t1": 5}, "where the curves end"),
         (sc.plot_risks, {"b": 1}, "frailty=None"),
         (sc.plot_risks, {"times": -1}, "at least 0"),
         (sc.plot_risks, {"outcome": "illness"}, "Did you mean 'outcomes'"),
