@@ -26,6 +26,7 @@ from .harder import _with_a_bend, _with_dropout
 from .ipw import IPW
 from .model import fit_msm
 from .notation import TRANSITIONS
+from .sizes import _sizes
 from .study import _KEYS, Scenario, _parameter_table, run_study
 
 # %% ../nbs/59_scenarios.ipynb #5acd47f1
@@ -126,6 +127,7 @@ _STUDIES: dict[str, Callable[[], Sequence[Scenario]]] = {
     "bands": departures._bands_study,
     "dropout": _dropout,
     "doubly_robust": _doubly_robust,
+    "diagnostics": _sizes,
 }
 
 # %% ../nbs/59_scenarios.ipynb #997b1d3f
