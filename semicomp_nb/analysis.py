@@ -80,11 +80,11 @@ def _fit_caveats(analysis: _Analysis) -> list[_Caveat]:
     caveats = analysis.weights.caveats + estimate.caveats
     caveats += _limit_caveats(estimate.hazards.limits, analysis.estimator.spells)
     if not estimate.converged:
-        advice = (
-            "Raise max_steps, or use solver='newton'."
-            if analysis.model.em
-            else "Try a simpler model."
-        )
+        advice = "Try a simpler model."
+        if analysis.model.em:
+            advice = "Raise max_steps, or use solver='newton'."
+        elif analysis.model.spline:
+            advice = "Try fewer knots, or baseline='step'."
         text = f"The solver did not converge, so the estimates are not a maximum. {advice}"
         caveats.append(_Caveat(text, ConvergenceWarning))
     if estimate.profile:

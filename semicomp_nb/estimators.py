@@ -24,7 +24,7 @@ from .likelihood import _Clock, _Spells
 from .newton import _settle
 from .notation import Array
 from .profile import _coarse_times, _Profile, _search_again
-from .splines import Spline
+from .splines import Spline, _stretched
 from .variance import _JointInfluence, _three_influences
 
 # %% ../nbs/30_estimators.ipynb #c7371271
@@ -100,18 +100,19 @@ class _NewtonEstimator:
     def __init__(self, spells: Sequence[_Spells], model: _Model) -> None:
         self.spells, self.model, self.models = spells, model, _ThreeCoxModels(spells)
         self.baselines: Sequence[Any] = self.models.baselines
-        self.label = "step baselines, Breslow ties"
+        self.label, self.timed = "step baselines, Breslow ties", spells
         self.caveats = _coarse_times(self.models.risks) if model.law and not model.spline else []
         if model.spline:
-            end = max(spell.exit.max(initial=0) for spell in spells)
-            self.baselines = [model.spline._baseline(spell, end) for spell in spells]
+            self.timed = [_stretched(spell) for spell in spells]
+            end = max(spell.exit.max(initial=0) for spell in self.timed)
+            self.baselines = [model.spline._baseline(spell, end) for spell in self.timed]
             self.label = "spline baselines with {}, {} and {} knots".format(
                 *(b.size for b in self.baselines)
             )
 
     @cached_property
     def layout(self) -> _Layout:
-        return _Layout(self.spells, self.baselines)
+        return _Layout(self.timed, self.baselines)
 
     @cached_property
     def coarse(self) -> _Coarse | None:

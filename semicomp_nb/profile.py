@@ -114,6 +114,8 @@ def _interval(profile: _Profile, scale: float, alpha: float) -> tuple[float, flo
     def crossing(inside: float, outwards: Array, otherwise: float) -> float:
         for outside in outwards:
             if profile(outside) < cutoff:
+                if profile(inside) <= cutoff:  # a maximum that only just reaches the cutoff
+                    return inside
                 return brentq(lambda s: profile(s) - cutoff, inside, outside, xtol=1e-5)
             inside = outside
         return otherwise

@@ -6,6 +6,8 @@
 __all__ = ['Spline']
 
 # %% ../nbs/23_splines.ipynb #4aaa771a
+from dataclasses import replace
+
 import numpy as np
 
 from .checks import DataError, _spellchecked, _whole
@@ -59,11 +61,24 @@ class Spline:
         times = np.unique(spells.exit[spells.event])
         if len(times) == 0:
             return _Steps(times)
-        if not (spells.exit - np.maximum(spells.entry, 0) > 1e-12 * end).any():
-            raise DataError(
-                "baseline='spline' needs time at risk, and one transition's events all came at "
-                "the instant its risk began. Use baseline='step'."
-            )
         count = self.knots or int(np.clip(round(len(times) ** (1 / 3) / 2), 2, 20))
         knots = np.unique(np.quantile(times, np.linspace(0, 1, count), method="inverted_cdf"))
         return _LogLinear(knots, max(spells.entry.min(), 0), end)
+
+# %% ../nbs/23_splines.ipynb #23322784
+def _stretched(spells: _Spells) -> _Spells:
+    "The spells, with a short length for those that end at the instant when they begin."
+    length = spells.exit - np.maximum(spells.entry, 0)
+    real = length > 1e-12 * spells.exit
+    instant = ~real & (spells.event | (spells.exit == 0))
+    if not instant.any():
+        return spells
+    if not real.any():
+        raise DataError(
+            "baseline='spline' needs time at risk, and one transition's events all came at "
+            "the instant its risk began. Use baseline='step'."
+        )
+    half = length[real].min() / 2
+    exit = np.where(instant, np.maximum(spells.exit, half), spells.exit)
+    entry = np.where(instant & (spells.entry > 0), exit - half, spells.entry)
+    return replace(spells, entry=entry, exit=exit)
