@@ -195,7 +195,7 @@ def _states_study() -> list[Scenario]:
 
     frail = {"weighted": analyses(frailty="gamma")["weighted"]}
     return [
-        _scenario("no frailty", _Design(), 1000, 500, **analyses()),
+        _scenario("no frailty", _Design(), 1000, 300, **analyses()),
         _scenario("gamma frailty", _Design(sigma2=1), 1000, 300, **frail),
     ]
 
@@ -206,8 +206,7 @@ def _unweighted(estimate: Callable, data: pd.DataFrame, rng: Any) -> pd.DataFram
 
 def _covers(truth: pd.DataFrame, data: pd.DataFrame, rng: Any, simultaneous: bool) -> pd.DataFrame:
     "For each curve, 1 if its intervals hold the truth at every time of the grid."
-    fit = _fitted(data)
-    table = pd.concat(_curves(fit, k, _GRID, simultaneous=simultaneous) for k in ("risk", "state"))
+    table = _curves(_fitted(data), "risk", _GRID, simultaneous=simultaneous)
     true = truth.stack().loc[list(zip(table.index, table["time"], strict=True))].to_numpy()
     covered = (table["lower"] <= true) & (true <= table["upper"])
     return covered.groupby(level=0, sort=False).all().astype(float).to_frame("estimate")
@@ -228,3 +227,20 @@ def _bands_study() -> list[Scenario]:
     return [
         Scenario("14 times", generate=draw, truth=nominal, estimators=estimators, replicates=300)
     ]
+
+# %% ../nbs/49_departures.ipynb #8d9b58e0
+def _digest(summary: pd.DataFrame, *quantities: str) -> pd.DataFrame:
+    "The main columns of a study's summary, for some quantities or for all."
+    rows = summary[summary["quantity"].isin(quantities or summary["quantity"])]
+    keys = ["scenario", "quantity", "estimator"]
+    rows = rows.sort_values(keys, key=lambda column: pd.Series(column.factorize()[0]))
+    return rows.set_index(keys)[["truth", "bias", "bias_mcse", "sd", "mean_se", "coverage"]].round(
+        4
+    )
+
+
+def _misses(summary: pd.DataFrame, estimator: str) -> pd.DataFrame:
+    "The quantities for which one estimator was biased, or did not cover as it should."
+    rows = summary[summary["estimator"] == estimator]
+    biased = rows["bias"].abs() > 2 * rows["bias_mcse"]
+    return _digest(rows[biased | ~rows["coverage"].between(0.92, 0.98)]).droplevel("estimator")
