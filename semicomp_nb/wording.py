@@ -118,20 +118,21 @@ def _opening(words: _Words) -> str:
     ]
     how = "after weighting" if words.weighted else "with no adjustment"
     if clear:
-        text = f"By {when}, {how}, subjects with {treated} have {', and '.join(clear)}"
-        text += f"{',' * (len(clear) - 1)} than those with {control}."
-    elif groups["unclear"]:
-        text = f"By {when}, {how}, no risk differs clearly between {treated} and {control}."
+        found = ", and ".join(clear) + "," * (len(clear) - 1)
+        text = [
+            f"By {when}, {how}, subjects with {treated} have {found} than those with {control}."
+        ]
     else:
-        return (
-            f"The data cannot say how the risks by {when} differ between {treated} and {control}."
+        text = [f"This compares the risks by {when} with {treated} and with {control}, {how}."]
+    if unclear := groups["unclear"]:
+        text.append(
+            f"For {_and(unclear)}, the data allow a difference in either direction, or none."
         )
-    if groups["unclear"]:
-        which = f"For {_and(groups['unclear'])}, the" if clear else "The"
-        text += f" {which} data allow a difference in either direction, or none."
-    if groups["unknown"]:
-        text += f" The data cannot judge {_and(groups['unknown'])}."
-    return text
+    if unknown := groups["unknown"]:
+        text.append(
+            f"For {_and(unknown)} there is no interval, so see the estimates and caveats below."
+        )
+    return " ".join(text)
 
 
 def _hazards(words: _Words) -> str:
@@ -157,7 +158,7 @@ def _cards(words: _Words) -> Iterator[_Card]:
         figures.append(("Difference", change + (" points" if change != "–" else "")))
         text = f"The {words.level} interval runs from {_points(row['lower'])} to {_points(row['upper'])}."
         if _verdict(row) == "unknown":
-            text = "There are too few events, or too little follow-up, for an interval."
+            text = "There is no interval. The caveats below say why."
         if outcome == TRANSITIONS[2] and findings.t1 is not None:
             text = f"Among those alive with {words.illness} at {words.time(findings.t1)}. {text}"
         yield _Card(f"Risk of {words.name(outcome)} by {words.time(findings.time)}", figures, text)
@@ -307,6 +308,8 @@ def _methods(words: _Words) -> Iterator[str]:
             f"The three hazards shared a {model.law.label} frailty, and the "
             f"{'weighted ' * words.weighted}likelihood was maximised by {solver}."
         )
+    if dropped := [f"{n:,} with {why}" for why, n in cohort._rows.dropped]:
+        yield f"Of {len(cohort._rows.given):,} records we excluded {_and(dropped)}."
     if cohort.entry is not None:
         yield "Subjects were at risk from their time of entry (left truncation)."
     yield from _weighting_methods(words)

@@ -34,7 +34,9 @@ def read(tmp_path, monkeypatch):
     "A report's text. Its figures are drawn but not turned into images, which is the slow part."
     monkeypatch.setattr(report, "_image", lambda figure: "")
 
-    def read(fit, *args, **options):
+    def read(fit, *args, draw=True, **options):
+        if not draw:
+            monkeypatch.setattr(report, "_drawn", lambda *_, **__: [])
         text = words(fit.report(tmp_path / "report.html", *args, **options).read_text("utf-8"))
         assert not re.search(r"\b(nan|NaN|inf|None)\b(?<!=None)", text)
         return text
@@ -61,7 +63,16 @@ def test_the_page_is_self_contained_and_labels_stay_text(tmp_path):
 
 def test_the_numbers_and_their_direction(read):
     fit = fitted(weights=sc.IPW(Z, trim=(0.1, 10)))
-    text = read(fit, [0.05, 0.1], 0.02, alpha=0.1, illness="relapse", unit="years", title="A trial")
+    text = read(
+        fit,
+        [0.05, 0.1],
+        0.02,
+        draw=False,
+        alpha=0.1,
+        illness="relapse",
+        unit="years",
+        title="A trial",
+    )
     control, treated = 100 * fit.risks(0.1).estimate[:2]
     _, _, _, difference, _, lower, upper = fit.contrasts(0.1, alpha=0.1).iloc[0]
     assert lower > 0 and re.search("treatment = 1 have a higher risk of relapse", text)
@@ -79,14 +90,16 @@ def test_the_numbers_and_their_direction(read):
 
 ILL, DEAD = DATA.event1 == 1, DATA.event2 == 1
 AWKWARD = {
-    "no weights": (lambda: fitted(), "only if it was randomised"),
     "no confounders": (lambda: fitted(weights=sc.IPW([])), "only if it was randomised"),
     "given weights": (lambda: fitted(weights=np.arange(300) % 3), "100 left out for a weight"),
     "no illness": (
         lambda: fitted(DATA.assign(event1=0, time1=DATA.time2), sc.IPW(Z)),
         "There are no events of illness",
     ),
-    "no deaths": (lambda: fitted(DATA.assign(event2=0)), "cannot judge death without illness"),
+    "no deaths": (
+        lambda: fitted(DATA.assign(event2=0)),
+        "there is no interval, so see.*only if it was randomised",
+    ),
     "an infinite coefficient": (
         lambda: fitted(DATA.assign(event2=DEAD & (ILL | (DATA.treatment == 1))), frailty="gamma"),
         "Its coefficient is infinite",
@@ -114,7 +127,7 @@ def test_awkward_fits(read, case):
 
 
 def test_the_answer_is_at_the_last_time_that_follow_up_reaches(read):
-    text = read(fitted(), [0.2, 99], 0.3)
+    text = read(fitted(), [0.2, 99], 0.3, draw=False)
     assert "Risk of illness by time 0.2 " in text and "are not estimated at 99" in text
 
 
