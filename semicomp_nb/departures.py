@@ -234,9 +234,8 @@ def _digest(summary: pd.DataFrame, *quantities: str) -> pd.DataFrame:
     rows = summary[summary["quantity"].isin(quantities or summary["quantity"])]
     keys = ["scenario", "quantity", "estimator"]
     rows = rows.sort_values(keys, key=lambda column: pd.Series(column.factorize()[0]))
-    return rows.set_index(keys)[["truth", "bias", "bias_mcse", "sd", "mean_se", "coverage"]].round(
-        4
-    )
+    columns = ["truth", "bias", "bias_mcse", "sd", "mean_se", "coverage"]
+    return rows.set_index(keys)[columns].round(3)
 
 
 def _misses(summary: pd.DataFrame, estimator: str) -> pd.DataFrame:

@@ -69,6 +69,8 @@ def _facts(analysis: _Analysis, errors: str) -> dict[str, str]:
         "Weights": weights.label,
         "Standard errors": errors,
     }
+    if cohort.cluster is not None:
+        facts["Standard errors"] += f", by {cohort.cluster.max() + 1:,} clusters"
     if weights.label != "none":
         control, treated = (
             effective_sample_size(weights.values[cohort.treatment == a]) for a in (0, 1)

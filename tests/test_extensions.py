@@ -203,3 +203,9 @@ def test_a_thin_start_is_warned_of():
     data.loc[data.index[0], ["entry", "time1", "event1"]] = 1, 2, 1
     with pytest.warns(sc.DataWarning, match="event at 2: 1 at risk"):
         fit_table(data, None, entry="entry").risks(5.5)
+
+
+def test_the_summary_counts_the_clusters_for_either_kind_of_error():
+    fit = fit_table(sample(), None, cluster="cluster")
+    for result in (fit, fit.bootstrap(3, seed=0)):
+        assert result.summary().facts["Standard errors"].endswith(", by 50 clusters")
