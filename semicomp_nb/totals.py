@@ -73,8 +73,9 @@ class _TwoArmCox:
     def slopes(self, by_beta: float, by_log_jump: Array) -> _Totals:
         "A target's derivatives in the totals, from those in the fit."
         by_jump = np.append(by_log_jump / self.jumps, 0)[self.paid_at]
-        information = self.information if self.converged else np.nan
-        v = (by_beta - by_jump @ (self.share * self.raw)) / information if self.free else 0
+        v = by_beta - by_jump @ (self.share * self.raw) if self.free else 0
+        if v:
+            v /= self.information if self.converged else np.nan
         arm = np.array([[0], [1]])
         by_events = self.present * (v * (arm - self.share) + by_jump / self.denominator)
         return _Totals(by_events, -np.exp(self.beta * arm) * self.raw * by_events)

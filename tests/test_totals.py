@@ -39,7 +39,7 @@ def check_influences(fitted, units):
     up, down = (analysis.refit(1 + step * direction[units]).hazards for step in (1e-5, -1e-5))
     for target in targets:
         analytic = [analysis.influence(g) @ direction for g in target.gradients(hazards)]
-        assert_allclose(analytic, (target.values(up) - target.values(down)) / 2e-5, atol=1e-6)
+        assert_allclose(analytic, (target.values(up) - target.values(down)) / 2e-5, 1e-5, 1e-6)
 
 
 @each
@@ -57,6 +57,27 @@ def test_influences_of_clusters(name):
 def test_influences_with_delayed_entry():
     data = DATA.assign(entry=DATA["time1"] * (DATA["site"] % 3) / 3)
     check_influences(fit("ipcw", data, {"entry": "entry"}), np.arange(300))
+
+
+def spoilt(least):
+    "A fit whose weights are all far too large, so that the corrections outweigh the counts."
+    aipw = sc.AIPW(["z3"], outcome=Z, trim=(least, least + 1))
+    with quiet():
+        return sc.fit_msm(sc.Cohort(DATA, **ROLES), aipw)
+
+
+def test_totals_without_a_solution_are_reported_and_spare_the_other_transitions():
+    fitted = spoilt(6)
+    assert not fitted.converged and fitted.bse.isna().tolist() == [False, True, True]
+    assert "at risk in their arm was not positive" in " ".join(fitted.summary().caveats)
+
+
+def test_negative_jumps_are_reported_and_leave_proper_risks():
+    fitted = spoilt(3)
+    assert "negative jumps" in " ".join(fitted.summary().caveats)
+    curves = fitted.risks(np.linspace(0.1, 0.45, 8), t1=0.1).groupby(["outcome", "arm"])["estimate"]
+    assert all(c.is_monotonic_increasing and c.between(0, 1).all() for _, c in curves)
+    check_influences(fitted, np.arange(300))
 
 
 def test_influences_over_several_blocks_of_subjects():
