@@ -69,6 +69,8 @@ class _Analysis:
         label = "sandwich"
         label += f", allowing for {' and '.join(allowed)}" if allowed else ""
         label += f", treating {' and '.join(held)} as fixed" if held else ""
+        if self.cohort.cluster is not None:
+            label += f", by {self.cohort.cluster.max() + 1:,} clusters"
         return _Sandwich(self.estimate.hazards, self.influence, label)
 
 # %% ../nbs/31_analysis.ipynb #99bcc01a

@@ -69,7 +69,7 @@ def _facts(analysis: _Analysis, errors: str) -> dict[str, str]:
         "Weights": weights.label,
         "Standard errors": errors,
     }
-    if cohort.cluster is not None:
+    if cohort.cluster is not None and "clusters" not in errors:  # a bootstrap does not count them
         facts["Standard errors"] += f", by {cohort.cluster.max() + 1:,} clusters"
     if weights.label != "none":
         control, treated = (
