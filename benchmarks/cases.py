@@ -1,0 +1,83 @@
+"""Time one of our own calls, in a process of its own so that its peak memory can be read.
+
+Usage: python cases.py CASE N REPEATS. Prints one line of JSON.
+"""
+
+import json
+import resource
+import sys
+import time
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import semicomp_nb as sc
+from semicomp_nb.book import ROLES
+from semicomp_nb.frailty import _table
+from semicomp_nb.weighting import ip_weights
+
+Z = ["z1", "z2", "z3"]
+Timed = Callable[[], Any]
+
+
+def cohort(n: int) -> pd.DataFrame:
+    """The paper's design at sigma2 = 1, with its true stabilised weights in the column w."""
+    data = sc.simulate(n, sigma2=1, censoring=(0.7, 0.9), seed=0)
+    weights = ip_weights(data.treatment, data.propensity, data.treatment.mean())
+    return data[[*ROLES, *Z]].assign(w=weights)
+
+
+def fit(data: pd.DataFrame, weights: Any = "w", **options: Any) -> dict[str, list[float]]:
+    _table.cache_clear()  # no run may profit from the integrals of the one before
+    result = sc.fit_msm(sc.Cohort(data, **ROLES), weights, **options)
+    return {"params": result.params.tolist(), "bse": result.bse.tolist()}
+
+
+def curves(data: pd.DataFrame, frailty: str | None) -> Timed:
+    result = sc.fit_msm(sc.Cohort(data, **ROLES), "w", frailty=frailty)
+    return partial(result.risks, np.linspace(0.007, 0.7, 100), t1=0.2)
+
+
+def individual(data: pd.DataFrame) -> Timed:
+    result = sc.fit_msm(sc.Cohort(data, **ROLES), "w", frailty="lognormal")
+    return partial(result.individual_contrasts, 0.5, t1=0.2)
+
+
+def bootstrap(data: pd.DataFrame, frailty: str | None) -> Timed:
+    result = sc.fit_msm(sc.Cohort(data, **ROLES), sc.IPW(Z), frailty=frailty)
+    return lambda: result.bootstrap(1000, seed=0, n_jobs=2).bse
+
+
+# Each takes the data, does what is not to be timed, and returns the call that is.
+CASES: dict[str, Callable[[pd.DataFrame], Timed]] = {
+    "no frailty": lambda data: partial(fit, data),
+    "frailty": lambda data: partial(fit, data, frailty="lognormal"),
+    "frailty by EM": lambda data: partial(fit, data, frailty="lognormal", solver="em"),
+    "doubly robust": lambda data: partial(fit, data, sc.AIPW(Z)),
+    "risk curves": partial(curves, frailty=None),
+    "risk curves, frailty": partial(curves, frailty="lognormal"),
+    "individual contrasts": individual,
+    "bootstrap": partial(bootstrap, frailty=None),
+    "bootstrap, frailty": partial(bootstrap, frailty="lognormal"),
+}
+
+
+def main(case: str, n: str, repeats: str) -> None:
+    warnings.simplefilter("ignore", sc.IdentificationWarning)
+    call, times = CASES[case](cohort(int(n))), []
+    for _ in range(int(repeats)):
+        start = time.perf_counter()
+        result = call()
+        times.append(time.perf_counter() - start)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    megabytes = peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+    answers = result if isinstance(result, dict) else {}
+    print(json.dumps({"seconds": min(times), "megabytes": megabytes} | answers))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
