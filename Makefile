@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 SETUP := settings.ini setup.py pyproject.toml constraints.txt
 
-.PHONY: demo test export study
+.PHONY: demo test export readme lab docs handouts bench study
 
 demo: .venv-demo/ready  ## Analyse the Rotterdam cohort and write the results into demo/
 	.venv-demo/bin/semicomp-nb demo rotterdam --out demo
@@ -17,7 +17,31 @@ test: .venv/ready  ## Lint, check types, run every notebook, run pytest
 	$(BIN)/pytest -q -n auto
 
 export: .venv/ready  ## Write semicomp_nb/ from nbs/
+	$(BIN)/ruff format -q nbs
+	$(BIN)/nbdev-clean
 	$(BIN)/nbdev-export
+
+readme: .venv/ready  ## Write README.md from nbs/index.ipynb
+	$(BIN)/python -c "from semicomp_nb.publishing import _write_readme; _write_readme()"
+
+lab: .venv/lab  ## Open the chapters in JupyterLab
+	$(BIN)/jupyter lab nbs
+
+# Without Quarto on the PATH, nbdev would try to download and install it.
+docs:  ## Build the site into _docs/
+	@command -v quarto >/dev/null || { echo "make docs needs Quarto 1.7 or later on the PATH." \
+		"Get it from https://quarto.org/docs/get-started/ and run make docs again."; exit 1; }
+	$(MAKE) .venv/ready
+	PATH="$(CURDIR)/$(BIN):$$PATH" nbdev-docs
+
+handouts: .venv/ready  ## Write student copies without the solutions into handouts/
+	$(BIN)/python -c "from semicomp_nb.publishing import _write_handouts; _write_handouts()"
+
+bench: .venv/ready .venv-peers/ready  ## Time us and the peers, and renew the manual's tables
+	$(BIN)/python benchmarks/speed.py .venv-peers/bin/python
+	$(BIN)/python benchmarks/search.py
+	$(BIN)/nbdev-test --save --path nbs/manual/benchmarks.ipynb
+	$(BIN)/nbdev-clean --fname nbs/manual/benchmarks.ipynb
 
 # If this is stopped, it resumes. Once it is done the replicates go, so the next run starts afresh.
 study: .venv/ready  ## Run every simulation study again, and rewrite benchmarks/study/
@@ -28,6 +52,17 @@ study: .venv/ready  ## Run every simulation study again, and rewrite benchmarks/
 .venv/ready: $(SETUP)
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install -q -c constraints.txt -e ".[data,formats,cluster,dev]"
+	touch $@
+
+.venv/lab: .venv/ready
+	$(BIN)/pip install -q -c constraints.txt -e ".[notebooks]"
+	touch $@
+
+# The peers need other versions of pandas than we test with.
+.venv-peers/ready:
+	$(PYTHON) -m venv .venv-peers
+	.venv-peers/bin/pip install -q survival
+	-.venv-peers/bin/pip install -q lifelines
 	touch $@
 
 .venv-demo/ready: $(SETUP)
