@@ -10,9 +10,11 @@ format:
     toc: true
     toc-depth: 2
     highlight-style: github
+    code-overflow: wrap
     grid:
-      sidebar-width: 300px
-      body-width: 880px
+      sidebar-width: 280px
+      body-width: 900px
+      margin-width: 210px
 
 website:
   page-navigation: true
