@@ -187,14 +187,7 @@ class _Reader:
         pairs = zip(cells.values, values, strict=True)
         short = next((text for text, date in pairs if getattr(date, "year", 100) < 100), None)
         if text := short or (doubt if order is None else None):
-            mark = re.sub(r"\w", "", text)[:1]
-            year = "%y" if short else "%Y"
-            one, other = (mark.join([*pair, year]) for pair in (("%d", "%m"), ("%m", "%d")))
-            cause = "has a year of two digits" if short else "may have its day or its month first"
-            raise DataError(
-                f"In column {_show(cells.name)}, the date {text!r} {cause}. Say how to read it, "
-                f"for example with date_format={one!r} or date_format={other!r}."
-            )
+            raise DataError(_open_date(cells.name, text, bool(short)))
         return values
 
     def _labels(self, cells: _Cells) -> list[Any]:
@@ -230,6 +223,19 @@ class _Reader:
 
 # %% ../nbs/60_cells.ipynb #a8953e30
 _IDENTIFIER = re.compile(r"0\d+|\d{16,}")
+
+
+def _open_date(column: str, text: str, short: bool) -> str:
+    "Why a date cannot be read, and two formats that would settle it."
+    mark, year = re.sub(r"\w", "", text)[:1], "%y" if short else "%Y"
+    one, other = (mark.join([*pair, year]) for pair in (("%d", "%m"), ("%m", "%d")))
+    if re.search("[a-z]{3}", text, re.I):  # the month has a name
+        one, other = (form.replace("%m", "%b") for form in (one, other))
+    cause = "has a year of two digits" if short else "may have its day or its month first"
+    return (
+        f"In column {_show(column)}, the date {text!r} {cause}. Say how to read it, "
+        f"for example with date_format={one!r} or date_format={other!r}."
+    )
 
 
 def _refuse_half_converted(cells: _Cells) -> None:

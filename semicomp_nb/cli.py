@@ -9,7 +9,6 @@ __all__ = ['main']
 import hashlib
 import io
 import os
-import shlex
 import sys
 import textwrap
 from collections.abc import Sequence
@@ -24,6 +23,7 @@ from .censoring import IPCW
 from .checks import DataError, _Caveat, _choice, _listing, _show
 from .cohort import Cohort
 from .columns import _holds, _truth
+from .confounders import _variables
 from .datasets import _DATASETS
 from .doubly_robust import AIPW
 from .em import EM
@@ -54,11 +54,11 @@ def _pick(options: dict[str, Any], *names: str) -> dict[str, Any]:
     return {name: options[name] for name in names}
 
 
-def _variables(formula: str) -> list[str]:
+def _read_by(formula: str) -> list[str]:
     from formulaic import Formula
 
     try:
-        return sorted({str(name) for name in Formula(formula).required_variables} - {"np"})
+        return sorted(_variables(Formula(formula)))
     except Exception:  # IPW will say what is wrong with it
         return []
 
@@ -71,7 +71,7 @@ def _columns(options: dict[str, Any]) -> list[str]:
         return spelt.setdefault(_key(name), name)
 
     lists = ("confounders", "outcome", "censoring")
-    fixed = [name for k in lists if isinstance(options[k], str) for name in _variables(options[k])]
+    fixed = [name for k in lists if isinstance(options[k], str) for name in _read_by(options[k])]
     spelt |= {_key(name): name for name in fixed}  # a formula cannot be respelt
     for k in (*_REQUIRED, "entry", "cluster", "weights", "dropout", "origin"):
         if options[k] is not None and not (k == "origin" and _as_date("day", options[k])):
@@ -194,16 +194,10 @@ def _print_fit(fit: MSMFit, asked: _Request, notes: Sequence[str] = ()) -> None:
         )
     caveats = dict.fromkeys([*notes, *summary.caveats, *(text for text, _ in found)])
     print(replace(summary, caveats=[_in_flags(text) for text in caveats]))
-    print(
-        "\nContrasts of the risks, treated against control"
-        + f", with time in {asked.unit}" * bool(asked.unit)
-        + ":"
-    )
-    print(
-        contrasts.to_string(
-            index=False, float_format="{:.3f}".format, formatters={"time": "{:g}".format}
-        )
-    )
+    unit = f", with time in {asked.unit}" if asked.unit else ""
+    print(f"\nContrasts of the risks, treated against control{unit}:")
+    contrasts["time"] = contrasts["time"].map("{:g}".format)
+    print(contrasts.to_string(index=False, float_format="{:.3f}".format))
 
 
 def _print_answer(findings: _Findings, out: str) -> None:
@@ -216,19 +210,13 @@ def _print_answer(findings: _Findings, out: str) -> None:
 
 # %% ../nbs/68_cli.ipynb #d224eef4
 def _left_out(given: dict[str, Any], options: dict[str, Any], asked: _Request) -> str:
-    "The defaults that shaped this analysis, as flags."
+    "The defaults that shaped this analysis, as flags that no line break will split."
     chosen = options | {"times": ",".join(f"{t:g}" for t in asked.times), "t1": asked.t1}
-    chosen |= {"unit": asked.unit, "illness": None}
-    flags = [
-        _dashed(name)
-        + (
-            ""
-            if value is True
-            else f"\u00a0{shlex.quote(f'{value:g}' if isinstance(value, float) else str(value))}"
-        )
-        for name, value in _given(chosen).items()
-        if name not in given and _applies(_FLAGS[name], given)
-    ]
+    flags = []
+    for name, value in _given(chosen | {"unit": asked.unit, "illness": None}).items():
+        if name not in given and _applies(_FLAGS[name], given):
+            typed = f"{value:g}" if isinstance(value, float) else value
+            flags.append(_dashed(name) if value is True else f"{_dashed(name)}\u00a0{typed}")
     return " ".join(flags)
 
 

@@ -75,7 +75,7 @@ _COLUMN_FLAGS = [
     _Flag("event2_is", "VALUE", "the value that means death, unless it is 1, true or yes"),
     _Flag("entry", "COLUMN", "time of joining the study, healthy"),
     _Flag("cluster", "COLUMN", "groups whose members are not independent"),
-    _Flag("origin", "COLUMN|DATE", "time zero, when the times are dates"),
+    _Flag("origin", "COLUMN", "time zero, when the times are dates: a column, or one date"),
     _Flag("unit", tuple(_DAYS), "the unit that the times are in, or that dates become"),
     _Flag(
         "gap", ("censor", "extend"), "what to do if there is no illness and time1 is before time2"
@@ -92,6 +92,8 @@ _FILE_FLAGS = [
     _Flag("date_format", "FORMAT", "how dates are written, such as %%d/%%m/%%Y"),
     _Flag("encoding", "NAME", "the encoding of text, such as cp1250"),
 ]
+
+# %% ../nbs/67_flags.ipynb #82173912
 _WEIGHT_FLAGS = [
     _Flag("confounders", "A,B", "columns to weight for, or a formula that starts with ~", _terms),
     _Flag("weights", "COLUMN", "weights of your own, in place of --confounders"),
@@ -150,6 +152,8 @@ _REPORT_FLAGS = [
     _Flag("title", "WORDS", "the report's title"),
     _Flag("out", "FOLDER", "where to write"),
 ]
+
+# %% ../nbs/67_flags.ipynb #cdc56e58
 _GROUPS = {
     "the cohort (the first five are required)": _COLUMN_FLAGS,
     "the file": _FILE_FLAGS,
@@ -333,22 +337,19 @@ _PHRASES = {
 }
 
 
+def _as_flag(option: str, value: str) -> str:
+    "An option and the Python for its value, as they would be typed in a shell."
+    value = re.sub(r"^'([a-z0-9]+)'$", r"\1", value.strip("[]"))
+    return f"{_dashed(option)} {'none' if value == 'None' else value}".rstrip()
+
+
 def _in_flags(message: str) -> str:
     "A message in the words of the command, on one line."
-
-    def flag(found: re.Match[str]) -> str:
-        value = (found[2] or "").strip("[]").replace("None", "none")
-        return (
-            f"{_dashed(found[1])} {re.sub(r'''^'([a-z0-9]+)'$''', lambda m: m[1], value)}".rstrip()
-        )
-
     for old, new in _PHRASES.items():
         message = re.sub(old, new, message)
     names = "|".join(_FLAGS)
-    message = re.sub(
-        rf"(?<![\w'-])({names})=(\[[^]]*\]|'[^']*'|None|\d+(?:\.\d+)?)?", flag, message
-    )
-    message = re.sub(
-        rf"^({names}|replicates)(?= must| takes)", lambda found: _dashed(found[1]), message
-    )
-    return " ".join(re.sub(r"\. see --", ". See --", message).split())
+    assigned = rf"(?<![\w'-])({names})=(\[[^]]*\]|'[^']*'|None|\d+(?:\.\d+)?|)"
+    message = re.sub(assigned, lambda found: _as_flag(found[1], found[2]), message)
+    subject = rf"^({names}|replicates)(?= must| takes)"
+    message = re.sub(subject, lambda found: _dashed(found[1]), message)
+    return " ".join(message.replace(". see --", ". See --").split())

@@ -156,7 +156,8 @@ def _cards(words: _Words) -> Iterator[_Card]:
             figures.append((label, _figure(100 * risk, 1) + ("%" if risk >= 0 else "")))
         change = ("+" if row["estimate"] >= 0.0005 else "") + _figure(100 * row["estimate"], 1)
         figures.append(("Difference", change + (" points" if change != "–" else "")))
-        text = f"The {words.level} interval runs from {_points(row['lower'])} to {_points(row['upper'])}."
+        ends = f"from {_points(row['lower'])} to {_points(row['upper'])}"
+        text = f"The {words.level} interval runs {ends}."
         if _verdict(row) == "unknown":
             text = "There is no interval. The caveats below say why."
         if outcome == TRANSITIONS[2] and findings.t1 is not None:
@@ -174,9 +175,10 @@ def _failed_checks(words: _Words) -> Iterator[str]:
                 f"difference up to {_figure(left.iloc[0])}), so some confounding may remain."
             )
     if (p := tables["markov_test"]["p"].iloc[0]) < alpha:
+        evidence = "p < 0.001" if p < 0.001 else f"p = {_p(p)}"
         clock = "the clock restarts" if findings.model.clock is _forward else "the clock runs on"
         yield (
-            f"Death after {words.illness} depends on when {words.illness} came (p {'< 0.001' if p < 0.001 else '= ' + _p(p)}), "
+            f"Death after {words.illness} depends on when {words.illness} came ({evidence}), "
             f"which the model denies. Compare with a model in which {clock} at {words.illness}."
         )
     if len(changing := tables["proportional_hazards_test"].query("p < @alpha")["transition"]):
@@ -263,16 +265,17 @@ def _weighting_methods(words: _Words) -> Iterator[str]:
         )
         if weights.limits != (0, np.inf):
             yield "Weights were trimmed to lie between {:g} and {:g}.".format(*weights.limits)
-        largest = findings.tables["balance"]["smd_after"].abs().max()
-        yield f"After weighting, the largest absolute standardised mean difference was {_figure(largest)}."
+        largest = _figure(findings.tables["balance"]["smd_after"].abs().max())
+        yield f"After weighting, the largest absolute standardised mean difference was {largest}."
     elif words.weighted and not weights:
         yield "Subjects were weighted by [describe the weights that were supplied]."
     else:
         yield "The treatment was not weighted for any confounder."
     if censoring := _censoring(findings):
+        leaving = "dropout" if censoring.dropout else "censoring"
         yield (
             "To allow for informative censoring we used stabilised time-varying inverse probability "
-            f"of censoring weights, from a Cox model of {'dropout' if censoring.dropout else 'censoring'} "
+            f"of censoring weights, from a Cox model of {leaving} "
             f"on the arm and {words.illness}, with {_terms(censoring.confounders)}."
         )
     elif findings.analysis.estimate.side_model:
@@ -282,15 +285,33 @@ def _weighting_methods(words: _Words) -> Iterator[str]:
             "estimator doubly robust."
         )
 
+# %% ../nbs/64_wording.ipynb #7e86ae62
+def _interval_methods(words: _Words) -> Iterator[str]:
+    findings, fit = words.findings, words.findings.fit
+    kind, comma, rest = fit._errors.label.partition(",")
+    if isinstance(fit, BootstrapFit):
+        units = "subjects" if findings.cohort.cluster is None else "clusters"
+        yield (
+            f"The {words.level} {fit._errors.interval} confidence intervals came from "
+            f"{len(fit._errors.draws):,} replicates of a {kind} of the {units}."
+        )
+    else:
+        yield f"The {words.level} confidence intervals used sandwich standard errors{comma}{rest}."
+        if findings.model.law:
+            yield "The interval of the frailty variance came from its profile likelihood."
+    if findings.request.simultaneous:
+        yield "Intervals for risks were simultaneous over the times reported."
+
 # %% ../nbs/64_wording.ipynb #4eef9898
 def _methods(words: _Words) -> Iterator[str]:
     findings = words.findings
-    fit, model, cohort, asked = findings.fit, findings.model, findings.cohort, findings.request
+    model, cohort, asked = findings.model, findings.cohort, findings.request
     sizes = np.bincount(cohort.treatment)
     yield (
         f"We compared {_count(sizes[1], 'subject')} with {words.treated} and {sizes[0]:,} with "
         f"{words.control} in a marginal structural illness-death model (Zhang, Ying, Edland, White "
-        f"and Xu, arXiv:2204.10426), with proportional hazards for {_and(map(words.name, TRANSITIONS))}."
+        f"and Xu, arXiv:2204.10426), with proportional hazards for "
+        f"{_and(map(words.name, TRANSITIONS))}."
     )
     scale = (
         "the original time scale (Markov)"
@@ -301,7 +322,8 @@ def _methods(words: _Words) -> Iterator[str]:
     if model.spline:
         yield "The log baseline hazards were linear splines."
     else:
-        yield f"The baseline hazards were unspecified, with {model.ties.capitalize()}'s method for ties."
+        ties = model.ties.capitalize()
+        yield f"The baseline hazards were unspecified, with {ties}'s method for ties."
     if model.law:
         solver = "the EM algorithm" if model.em else "Newton's method"
         yield (
@@ -314,22 +336,8 @@ def _methods(words: _Words) -> Iterator[str]:
         yield "Subjects were at risk from their time of entry (left truncation)."
     yield from _weighting_methods(words)
     averaged = ", averaged over the frailty," if model.law else ""
-    yield f"Risks under each arm{averaged} and their differences and ratios were computed from the fitted hazards."
-    kind, _, rest = fit._errors.label.partition(",")
-    if isinstance(fit, BootstrapFit):
-        units = "subjects" if cohort.cluster is None else "clusters"
-        yield (
-            f"The {words.level} {fit._errors.interval} confidence intervals came from "
-            f"{len(fit._errors.draws):,} replicates of a {kind} of the {units}."
-        )
-    else:
-        yield f"The {words.level} confidence intervals used sandwich standard errors{',' * bool(rest)}{rest}."
-        yield from [
-            "The interval of the frailty variance came from its profile likelihood."
-        ] * bool(model.law)
-    yield from [
-        "Intervals for risks were simultaneous over the times reported."
-    ] * asked.simultaneous
+    yield f"Risks under each arm{averaged} and their contrasts were computed from the hazards."
+    yield from _interval_methods(words)
     bounds = ", and by bounds under shifts in each subject's odds of treatment" * asked.bounds
     yield f"Sensitivity to unmeasured confounding was assessed by E-values{bounds}."
     yield f"We used the Python package semicomp_nb, version {_version()}."

@@ -149,7 +149,8 @@ section:first-child > p:first-of-type { font-size: 1.15rem; }
 .cards, .panels { display: grid; gap: 1rem; }
 .cards { grid-template-columns: repeat(auto-fit, minmax(min(24rem, 100%), 1fr)); margin: 1.4rem 0; }
 .card { background: var(--wash); border-radius: 6px; padding: 1rem 1.1rem; }
-.card dl { display: flex; flex-wrap: wrap; justify-content: space-between; gap: .3rem .8rem; margin: 0; }
+.card dl { display: flex; flex-wrap: wrap; justify-content: space-between; gap: .3rem .8rem;
+  margin: 0; }
 .card dl div { max-width: 100%; }
 .card dt { font-size: .8rem; color: var(--soft); }
 .card dd { margin: 0; font-size: 1.3rem; font-weight: 600; }

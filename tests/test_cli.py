@@ -69,7 +69,7 @@ SAME = {
     "--confounders 'Z1, z2' --no-stabilize --trim 1.5,3 --fixed-weights": lambda: fitted(
         sc.IPW(Z, stabilize=False, trim=(1.5, 3)), fixed_weights=True
     ),
-    "--confounders '~ Z1 * z2 + C(site)'": lambda: fitted(sc.IPW("z1 * z2 + C(site)")),
+    "--confounders '~ bs(Z1, df=4) + C(site)'": lambda: fitted(sc.IPW("bs(z1, df=4) + C(site)")),
     "--confounders site --categorical SITE": lambda: fitted(sc.IPW("C(site)")),
     "--entry joined --clock reset --treated 0": lambda: fitted(
         cohort={"entry": "joined", "treated": 0}, clock="reset"

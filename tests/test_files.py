@@ -122,6 +122,7 @@ def test_other_code_pages(read, encoding, labels):
         ("a,b\n03/04/2001,1\n", {"date_format": "%d/%m/%Y"}, pd.Timestamp("2001-04-03")),
         ("a,b\n03/04/2001,1\n", {"date_format": "%m/%d/%Y"}, pd.Timestamp("2001-03-04")),
         ("a,b\n1/31/99,1\n", {"date_format": "%m/%d/%y"}, pd.Timestamp("1999-01-31")),
+        ("a,b\n31-Jan-99,1\n", {"date_format": "%d-%b-%y"}, pd.Timestamp("1999-01-31")),
         ("a;b\n1.234;1\n", {"decimal": ","}, 1234),
         ("a;b\n1.234;1\n", {"decimal": "."}, 1.234),
         ('a,b\n"1,234",1\n', {"decimal": "."}, 1234),

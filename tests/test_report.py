@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import semicomp_nb as sc
-from semicomp_nb import findings, report, writing
+from semicomp_nb import findings, plots, report, writing
 from semicomp_nb.book import ROLES, patients, quiet
 
 DATA = sc.simulate(300, seed=3)
@@ -33,6 +33,7 @@ def words(page):
 def read(tmp_path, monkeypatch):
     "A report's text. Its figures are drawn but not turned into images, which is the slow part."
     monkeypatch.setattr(report, "_image", lambda figure: "")
+    monkeypatch.setattr(plots, "_POINTS", 5)
 
     def read(fit, *args, draw=True, **options):
         if not draw:
