@@ -899,6 +899,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                     'semicomp_nb.report._page': ('report.html#_page', 'semicomp_nb/report.py'),
                                     'semicomp_nb.report._relabel': ('report.html#_relabel', 'semicomp_nb/report.py'),
                                     'semicomp_nb.report._report': ('report.html#_report', 'semicomp_nb/report.py'),
+                                    'semicomp_nb.report._risk_figure': ('report.html#_risk_figure', 'semicomp_nb/report.py'),
                                     'semicomp_nb.report._risks': ('report.html#_risks', 'semicomp_nb/report.py'),
                                     'semicomp_nb.report._sample': ('report.html#_sample', 'semicomp_nb/report.py'),
                                     'semicomp_nb.report._states': ('report.html#_states', 'semicomp_nb/report.py')},

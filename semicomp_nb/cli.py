@@ -42,7 +42,7 @@ from semicomp_nb.flags import (
 )
 from .ipw import IPW
 from .model import fit_msm
-from .report import _page
+from .report import _page, _risk_figure
 from .results import MSMFit
 from .scenarios import rerun, studies
 from .splines import Spline
@@ -153,8 +153,10 @@ _TABLES = ("estimates", "contrasts", "risks")
 _FILES = (*(f"{name}.csv" for name in _TABLES), "results.json", "report.html")
 
 
-def _publish(findings: _Findings, options: dict[str, Any], **more: Any) -> None:
-    "Write the results."
+def _publish(
+    findings: _Findings, options: dict[str, Any], figures: dict[str, bytes], **more: Any
+) -> None:
+    "Write the results, and any `figures` beside them."
     words = _Words(findings)
     caveats = [
         *_failed_checks(words),
@@ -171,7 +173,7 @@ def _publish(findings: _Findings, options: dict[str, Any], **more: Any) -> None:
     tables = [findings.tables[name].to_csv(index=False, lineterminator="\n") for name in _TABLES]
     record = _record(findings, used, list(dict.fromkeys(caveats))) | more
     texts = [*tables, _json(record), _page(findings)]
-    _write_all(Path(options["out"]), dict(zip(_FILES, texts, strict=True)))
+    _write_all(Path(options["out"]), {**dict(zip(_FILES, texts, strict=True)), **figures})
 
 
 def _given(options: dict[str, Any]) -> dict[str, Any]:
@@ -200,13 +202,13 @@ def _print_fit(fit: MSMFit, asked: _Request, notes: Sequence[str] = ()) -> None:
     print(contrasts.to_string(index=False, float_format="{:.3f}".format))
 
 
-def _print_answer(findings: _Findings, out: str) -> None:
+def _print_answer(findings: _Findings, out: str, *figures: str) -> None:
     words = _Words(findings)
     print()
     _say(_opening(words))
     for text in _failed_checks(words):
         _say(text, "- ")
-    print(f"\nWrote {', '.join(_FILES)} in {out}\nOpen {Path(out, 'report.html')}")
+    print(f"\nWrote {', '.join((*_FILES, *figures))} in {out}\nOpen {Path(out, 'report.html')}")
 
 # %% ../nbs/68_cli.ipynb #d224eef4
 def _left_out(given: dict[str, Any], options: dict[str, Any], asked: _Request) -> str:
@@ -233,7 +235,7 @@ def _fit(given: dict[str, Any]) -> None:
             fit = fit.bootstrap(options["bootstrap"], n_jobs=options["jobs"], **how)
     findings = _Findings(fit, asked, source.notes)
     with path.open("rb") as stream:
-        _publish(findings, options, sha256=hashlib.file_digest(stream, "sha256").hexdigest())
+        _publish(findings, options, {}, sha256=hashlib.file_digest(stream, "sha256").hexdigest())
     print(f"Read {len(source.data):,} rows from {path}.")
     _say(_left_out(given, options, asked), "Defaults used:   ")
     notes = [note.text for note in source.notes]
@@ -268,12 +270,13 @@ def _demo(given: dict[str, Any]) -> None:
         cohort = Cohort(data, **roles)
         fits = [_fitted(cohort, options | {"frailty": law}) for law in ("none", "lognormal")]
     findings = _Findings(fits[1], asked)
-    _publish(findings, options | {"frailty": "lognormal"}, sha256=None)
+    figures = {"risks.png": _risk_figure(findings)}
+    _publish(findings, options | {"frailty": "lognormal"}, figures, sha256=None)
     print(f"{dataset.title}\n{dataset.source}")
     for fit in fits:
         print()
         _print_fit(fit, asked)
-    _print_answer(findings, out)
+    _print_answer(findings, out, *figures)
 
 
 def _study(given: dict[str, Any]) -> None:

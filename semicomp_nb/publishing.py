@@ -118,7 +118,7 @@ class _Entry:
         # A class without commented arguments is returned or raised, and never made by its user.
         if comments or not inspect.isclass(self.symbol):
             parts.append(f"```python\n{self!r}\n```")
-        parts.append(self.symbol.__doc__ or "")
+        parts.append(inspect.getdoc(self.symbol) or "")
         if comments:
             rows = [f"| `{name}` | {text} |" for name, text in comments.items()]
             parts.append("\n".join(["| | |", "|--|--------|", *rows]))

@@ -6,6 +6,7 @@
 __all__ = []
 
 # %% ../nbs/66_report.ipynb #4279349c
+import io
 import os
 import re
 import warnings
@@ -79,6 +80,19 @@ def _drawn(
         for ax in axes.ravel():
             _relabel(ax, words)
         return list(zip(about, map(_image, figures), strict=True))
+
+
+def _risk_figure(findings: _Findings) -> bytes:
+    "The three risk curves side by side, as a PNG file."
+    from matplotlib import style
+    from matplotlib.figure import Figure
+
+    with style.context(["default", _FIGURE_STYLE]):
+        figure = Figure((9.9, 3.1), layout="constrained")
+        for ax in plot_risks(findings.fit, findings.time, t1=findings.t1, ax=figure.subplots(1, 3)):
+            _relabel(ax, _Words(findings))
+        figure.savefig(png := io.BytesIO(), format="png", dpi=150)
+    return png.getvalue()
 
 
 def _add_bands(findings: _Findings, ask: Callable[..., Any], axes: Any) -> None:

@@ -36,7 +36,7 @@ def _check_targets(folder: Path, names: Iterable[str], source: Path | None = Non
             raise DataError(f"Writing {str(target)!r} would replace the data. Choose another out=.")
 
 
-def _write_all(folder: Path, files: dict[str, str]) -> None:
+def _write_all(folder: Path, files: dict[str, str | bytes]) -> None:
     "Put every one of `files` in `folder`, or leave it as it was."
     _check_targets(folder, files)
     with ExitStack() as undo:
@@ -49,7 +49,8 @@ def _write_all(folder: Path, files: dict[str, str]) -> None:
             ExitStack() as back,
         ):
             for name, text in files.items():
-                Path(draft, name).write_bytes(text.encode("utf-8", "replace"))
+                content = text if isinstance(text, bytes) else text.encode("utf-8", "replace")
+                Path(draft, name).write_bytes(content)
             for name in files:
                 target, old = folder / name, Path(draft, f"old-{name}")
                 if target.exists():
