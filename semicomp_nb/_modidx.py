@@ -985,6 +985,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                   'semicomp_nb/splines.py'),
                                      'semicomp_nb.splines._LogLinear.spread': ('splines.html#_loglinear.spread', 'semicomp_nb/splines.py'),
                                      'semicomp_nb.splines._hats': ('splines.html#_hats', 'semicomp_nb/splines.py'),
+                                     'semicomp_nb.splines._lack_of_fit': ('splines.html#_lack_of_fit', 'semicomp_nb/splines.py'),
                                      'semicomp_nb.splines._stretched': ('splines.html#_stretched', 'semicomp_nb/splines.py')},
             'semicomp_nb.state_plot': {'semicomp_nb.state_plot.plot_states': ('state_plot.html#plot_states', 'semicomp_nb/state_plot.py')},
             'semicomp_nb.states': { 'semicomp_nb.states._Average': ('states.html#_average', 'semicomp_nb/states.py'),

@@ -24,7 +24,7 @@ from .likelihood import _Clock, _Spells
 from .newton import _settle
 from .notation import Array
 from .profile import _coarse_times, _Profile, _search_again
-from .splines import Spline, _stretched
+from .splines import Spline, _lack_of_fit, _stretched
 from .variance import _JointInfluence, _three_influences
 
 # %% ../nbs/30_estimators.ipynb #c7371271
@@ -140,7 +140,10 @@ class _NewtonEstimator:
             history = [[p.value, *p.theta[:3], 0] for p in (first, point)]
             return self._estimate(point, limits, converged, history)
         profile = self._search(likelihood, weights, limits, start)
-        return self._estimate(profile.best, limits, profile.converged, profile.history, profile)
+        estimate = self._estimate(profile.best, limits, profile.converged, profile.history, profile)
+        if self.model.spline and not start:
+            estimate.caveats.extend(_lack_of_fit(self.timed, profile.best, weights, limits))
+        return estimate
 
     def _estimate(
         self,

@@ -6,13 +6,18 @@
 __all__ = ['Spline']
 
 # %% ../nbs/23_splines.ipynb #4aaa771a
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
+from scipy.special import chdtrc
 
-from .checks import DataError, _spellchecked, _whole
+from .checks import DataError, DataWarning, _Caveat, _spellchecked, _whole
 from .hazards import _Baseline, _Steps
+from .joint import _Layout, _Likelihood, _Point
 from .likelihood import _Spells
+from .newton import _climb
 from .notation import Array
 
 # %% ../nbs/23_splines.ipynb #e4e14306
@@ -82,3 +87,29 @@ def _stretched(spells: _Spells) -> _Spells:
     exit = np.where(instant, np.maximum(spells.exit, half), spells.exit)
     entry = np.where(instant & (spells.entry > 0), exit - half, spells.entry)
     return replace(spells, entry=entry, exit=exit)
+
+# %% ../nbs/23_splines.ipynb #1a728fcc
+def _lack_of_fit(
+    spells: Sequence[_Spells], best: _Point, weights: Array, limits: Array
+) -> list[_Caveat]:
+    "A warning if a spline with a knot between each pair of these fits clearly better."
+    finer, theta = [], [best.theta[:3]]
+    for spell, old, block in zip(spells, best.layout.baselines, best.layout.blocks, strict=True):
+        new, alpha = old, best.theta[block]
+        if isinstance(old, _LogLinear):
+            new = Spline(knots=max(2 * old.size - 1, 2))._baseline(spell, old.times[-1])
+            alpha = np.interp(cast(_LogLinear, new).knots, old.knots, alpha)
+        finer.append(new)
+        theta.append(alpha)
+    likelihood = _Likelihood(_Layout(spells, finer), best.likelihood.law, weights, limits)
+    better = _climb(likelihood.at(np.concatenate(theta), best.sigma2), 1e-6)[0]
+    statistic = 2 * (better.value - best.value) * weights.sum() / (weights @ weights)
+    p = chdtrc(len(better.theta) - len(best.theta), max(statistic, 0))
+    if not (p < 0.01 and abs(better.sigma2 - best.sigma2) > 0.1 * max(best.sigma2, 1)):
+        return []
+    text = (
+        "The spline fits poorly, and the frailty may be standing in for it: with twice the knots, "
+        f"sigma2 moves from {best.sigma2:.3g} to {better.sigma2:.3g}. Try more knots, and compare "
+        "with baseline='step'."
+    )
+    return [_Caveat(text, DataWarning)]

@@ -93,4 +93,5 @@ def test_the_sdist_builds_a_wheel_that_runs_the_demo_elsewhere(checkout, tmp_pat
     assert found.startswith(str(site)) and found.split()[-1] == wheel.name.split("-")[1]
     printed = run(site / "bin/semicomp-nb", "demo", cwd=tmp_path, PYTHONPATH=str(site))
     assert "death_after_illness" in printed
+    assert (tmp_path / "demo/risks.png").read_bytes().startswith(b"\x89PNG")
     assert "synthetic" in (tmp_path / "demo/report.html").read_text(encoding="utf-8")
