@@ -89,9 +89,9 @@ website:
           - 43_rotterdam.ipynb
       - section: VIII. When assumptions fail
         contents:
+          - 18_gamma.ipynb
           - 52_entry.ipynb
           - 53_clock.ipynb
-          - 18_gamma.ipynb
           - 54_clusters.ipynb
           - 07_harder.ipynb
           - 50_totals.ipynb

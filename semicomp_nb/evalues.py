@@ -50,8 +50,7 @@ def e_values(
     times: _Times | None = None,  # Adds the risk ratios at these times
     t1: float | None = None,  # Adds the risk of death for those ill and alive at this time
     *,
-    rare: bool
-    | None = None,  # Whether hazard ratios pass for risk ratios; by default, if under 15%
+    rare: bool | None = None,  # Take hazard ratios for risk ratios; by default if under 15%
     alpha: float = 0.05,  # One minus the confidence level
 ) -> pd.DataFrame:  # A row for each ratio, with `e_value` and `e_value_interval`
     "How strong an unmeasured confounder must be to explain each ratio, or its interval, away."

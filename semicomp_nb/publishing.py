@@ -106,7 +106,8 @@ def _comments(symbol: Any) -> dict[str, str]:
 
 class _Entry:
     def __init__(self, sym: Any, name: str | None = None, title_level: int = 3) -> None:
-        self.symbol, self.name, self.level = sym, name or sym.__qualname__, title_level
+        self.symbol, self.level = sym, title_level
+        self.name = name or sym.__qualname__.replace("_Estimates.", "MSMFit.")
 
     def __repr__(self) -> str:
         parameters = inspect.signature(self.symbol).parameters.values()

@@ -73,7 +73,9 @@ def _reached(times: Sequence[Array], horizons: Sequence[float]) -> list[Array]:
     late = np.unique(np.concatenate([t[~ok] for t, ok in zip(times, within, strict=True)]))
     if len(late):
         end = min(end for end, ok in zip(horizons, within, strict=True) if not ok.all())
-        text = f"The last follow-up is at {end:g}, so results that need it are NaN at {_listing(late)}."
+        text = (
+            f"Some results are NaN at {_listing(late)}: for them, the last follow-up is at {end:g}."
+        )
         _warn([_Caveat(text, DataWarning)])
     return within
 

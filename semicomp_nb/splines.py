@@ -56,8 +56,7 @@ class Spline:
     def __init__(
         self,
         *,
-        knots: int
-        | None = None,  # For each transition; by default half the cube root of its events
+        knots: int | None = None,  # For each transition; by default it grows with the events
     ) -> None:
         self.knots = None if knots is None else _whole("knots", knots, 1)
 
