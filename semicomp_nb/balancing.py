@@ -91,9 +91,7 @@ def _describe(weights: Array) -> dict[str, float]:
 
 def weight_summary(
     fit: MSMFit,  # Any fit. Without weights, each subject's is 1
-) -> (
-    pd.DataFrame
-):  # For each arm: `subjects, effective_size, mean, min, median, max, largest_share`
+) -> pd.DataFrame:  # By arm: `subjects, effective_size, mean, min, median, max, largest_share`
     "How evenly the weight is spread within each arm."
     analysis = _analysis_of(fit)
     weights, arm = analysis.weights.values, analysis.cohort.treatment
