@@ -45,8 +45,7 @@ bench: .venv/ready .venv-peers/ready  ## Time us and the peers, and renew the ma
 
 # If this is stopped, it resumes. Once it is done the replicates go, so the next run starts afresh.
 study: .venv/ready  ## Run every simulation study again, and rewrite benchmarks/study/
-	$(BIN)/python -c "from semicomp_nb.scenarios import rerun, studies; \
-		[rerun(name, 'benchmarks/study', n_jobs=-1) for name in studies()]"
+	$(BIN)/semicomp-nb study --all --out benchmarks/study --jobs -1
 	rm -r benchmarks/study/replicates
 
 .venv/ready: $(SETUP)

@@ -89,7 +89,7 @@ def _both_errors(fit: MSMFit, target: _Target) -> dict[str, Any]:
     }
 
 # %% ../nbs/47_replication.ipynb #f52e25c7
-_FLAGS = ["sigma2_is_zero", "rival_maxima", "warned", "rejects_no_frailty"]
+_FLAGS = ["sigma2_is_zero", "rival_maxima", "rejects_no_frailty"]
 
 
 def _flags(fit: MSMFit) -> pd.DataFrame:
@@ -97,7 +97,6 @@ def _flags(fit: MSMFit) -> pd.DataFrame:
     flags = [
         profile.best.sigma2 == 0,
         len(profile.maxima) > 1,
-        any(caveat.category is IdentificationWarning for caveat in fit._caveats),
         _boundary_test(profile, fit._analysis.scale) < 0.05,
     ]
     return pd.DataFrame({"estimate": np.array(flags, float), "errors": ""}, index=_FLAGS)
@@ -127,6 +126,16 @@ def _reported(fit: MSMFit) -> pd.DataFrame:
     contrasts = fit.contrasts(_TIME, t1=_T1).set_axis(_CONTRASTS)
     return pd.concat([_parameter_table(fit), hazards, contrasts])[_NUMBERS]
 
+# %% ../nbs/47_replication.ipynb #efb5778a
+_WARNINGS = ["weakly_identified", "poor_spline"]
+
+
+def _warned(model: str, sample: _Sample, rng: Any) -> pd.DataFrame:
+    caveats = _fit(model, sample)._caveats
+    weak = any(caveat.category is IdentificationWarning for caveat in caveats)
+    poor = any("spline fits poorly" in caveat.text for caveat in caveats)
+    return pd.DataFrame({"estimate": [float(weak), float(poor)]}, index=_WARNINGS)
+
 # %% ../nbs/47_replication.ipynb #e40b53f3
 def _resampled(model: str, draws: int, sample: _Sample, rng: np.random.Generator) -> pd.DataFrame:
     fit = _fit(model, sample)
@@ -149,7 +158,7 @@ def _scenario(design: _Design, estimators: _Estimators, replicates: int) -> Scen
     return Scenario(
         f"{design.name}, n={design.n}, sigma2={design.sigma2:g}, C={censoring}",
         generate=partial(_sample, design),
-        truth=_truth(design) | dict.fromkeys([*_FLAGS, "failed_draws"], np.nan),
+        truth=_truth(design) | dict.fromkeys([*_FLAGS, *_WARNINGS, "failed_draws"], np.nan),
         estimators=estimators,
         replicates=replicates,
         labels={"design": design.name, "n": design.n, "sigma2": design.sigma2},
@@ -178,24 +187,25 @@ def _other_designs() -> list[Scenario]:
         *(_Design(2000, sigma2) for sigma2 in (1.0, 2.0)),
         *(_constant(500, sigma2) for sigma2 in (1.0, 2.0)),
         *(_weibull(500, 1.0, power) for power in (0.5, 2.0)),
+        _Design(8000, 2.0),
     ]
-    largest = _scenario(_Design(8000, 2.0), _ALL_FOUR, 200)
-    return [*(_scenario(design, _ALL_FOUR, 500) for design in designs), largest]
+    return [_scenario(design, _ALL_FOUR, 100) for design in designs]
+
+
+def _warnings() -> list[Scenario]:
+    "How often a frailty fit warns of weak identification, or of a spline that fits poorly."
+    designs = [*(_Design(500, s) for s in _VARIANCES), _constant(500, 1.0), _weibull(500, 1.0, 0.5)]
+    estimators = {model: partial(_warned, model) for model in _MODELS if "frailty" in model}
+    return [_scenario(design, estimators, 200) for design in designs]
 
 # %% ../nbs/47_replication.ipynb #35417acb
 def _bootstrap_weighted() -> list[Scenario]:
     "The bootstrap without frailty, in every cell of the paper's tables: 50 draws a sample."
     estimators = {"weighted": partial(_resampled, "weighted", 50)}
-    return [_scenario(_Design(n, sigma2), estimators, 500) for n, sigma2 in _TABLES]
+    return [_scenario(_Design(n, sigma2), estimators, 200) for n, sigma2 in _TABLES]
 
 
 def _bootstrap_step() -> list[Scenario]:
-    "The bootstrap of the frailty model with the step baseline, at n = 500: 50 draws a sample."
+    "The bootstrap of the paper's frailty model, at n = 500: 50 draws a sample."
     estimators = {"frailty, step": partial(_resampled, "frailty, step", 50)}
-    return [_scenario(_Design(500, sigma2), estimators, 200) for sigma2 in _VARIANCES]
-
-
-def _bootstrap_spline() -> list[Scenario]:
-    "The bootstrap of the frailty model with the spline baseline, at n = 500: 50 draws a sample."
-    estimators = {"frailty, spline": partial(_resampled, "frailty, spline", 50)}
-    return [_scenario(_Design(500, sigma2), estimators, 200) for sigma2 in _VARIANCES]
+    return [_scenario(_Design(500, sigma2), estimators, 50) for sigma2 in _VARIANCES]

@@ -116,9 +116,9 @@ _STUDIES: dict[str, Callable[[], Sequence[Scenario]]] = {
     "paper": replication._paper,
     "stated_censoring": replication._stated_censoring,
     "other_designs": replication._other_designs,
+    "warnings": replication._warnings,
     "bootstrap": replication._bootstrap_weighted,
     "bootstrap_step": replication._bootstrap_step,
-    "bootstrap_spline": replication._bootstrap_spline,
     "entry": departures._entry_study,
     "clock": departures._clock_study,
     "gamma": departures._gamma_study,
@@ -166,14 +166,17 @@ def rerun(
     _write_summary(summary, seed, Path(out) / f"{name}.csv")
     return summary
 
+# %% ../nbs/59_scenarios.ipynb #29aaf82c
+def _book_folder() -> Path:
+    return Path(str(files("semicomp_nb"))).parent / "benchmarks" / "study"
+
 # %% ../nbs/59_scenarios.ipynb #e00e0630
 def load_summary(
     name: str,  # One of `studies()`
     folder: str | Path | None = None,  # Where `rerun` wrote it; by default `benchmarks/study/`
 ) -> pd.DataFrame:  # As `StudyResult.summary` gives it, and the seed
     "The summary of a study that has been run."
-    if folder is None:
-        folder = Path(str(files("semicomp_nb"))).parent / "benchmarks" / "study"
+    folder = _book_folder() if folder is None else folder
     path = Path(folder) / f"{_choice('name', name, _STUDIES)}.csv"
     if not path.is_file():
         raise DataError(

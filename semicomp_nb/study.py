@@ -255,11 +255,11 @@ def _open_log(path: Path, seed: int) -> dict[Any, Any]:
 
 # %% ../nbs/40_study.ipynb #20f3acad
 def _agree(old: Any, new: Any) -> bool:
-    "Whether two results of an estimator are the same, but for another machine's rounding."
+    "Whether two results of an estimator are the same, but for where a solver happened to stop."
     if isinstance(old, str) or isinstance(new, str):
         return old == new
     return [row[:2] for row in old] == [row[:2] for row in new] and np.allclose(
-        [row[2:] for row in old], [row[2:] for row in new], 1e-6, 1e-9, equal_nan=True
+        [row[2:] for row in old], [row[2:] for row in new], 1e-4, 1e-9, equal_nan=True
     )
 
 

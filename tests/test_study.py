@@ -305,3 +305,22 @@ def test_a_named_study_writes_a_summary_that_reads_back(tmp_path, monkeypatch):
         (tmp_path / "toy.csv").write_text(content)
         with pytest.raises(sc.DataError, match="not a study's summary in format 1"):
             scenarios.load_summary("toy", tmp_path)
+
+
+def test_every_study_has_a_committed_summary():
+    for name in scenarios.studies():
+        assert (scenarios.load_summary(name).seed == 0).all()
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["paper", "stated_censoring", "other_designs", "warnings", "bootstrap", "bootstrap_step"],
+)
+def test_a_committed_summary_is_of_the_study_that_the_code_describes(name):
+    summary, study = scenarios.load_summary(name), scenarios._STUDIES[name]()
+    assert summary.scenario.unique().tolist() == [scenario.name for scenario in study]
+    for scenario in study:
+        rows = summary[summary.scenario == scenario.name]
+        assert (rows.replicates == scenario.replicates).all()
+        assert rows.estimator.unique().tolist() == list(scenario.estimators)
+        np.testing.assert_allclose(rows.truth, rows.quantity.map(scenario.truth), rtol=1e-4)
