@@ -21,7 +21,7 @@ from cases import cohort
 
 HERE = Path(__file__).parent
 REPEATS = {1881: 20, 20_000: 7, 100_000: 7, 1_000_000: 2}
-PATIENCE = 120  # seconds, for a run that is shown only where it finishes
+PATIENCE = 90  # seconds, for a run that is shown only where it finishes
 EXTRAS = {
     "doubly robust": [20_000],
     "risk curves": [10_000, 100_000],
