@@ -189,7 +189,7 @@ def _other_designs() -> list[Scenario]:
         *(_weibull(500, 1.0, power) for power in (0.5, 2.0)),
         _Design(8000, 2.0),
     ]
-    return [_scenario(design, _ALL_FOUR, 100) for design in designs]
+    return [_scenario(design, _ALL_FOUR, 300) for design in designs]
 
 
 def _warnings() -> list[Scenario]:
@@ -202,10 +202,10 @@ def _warnings() -> list[Scenario]:
 def _bootstrap_weighted() -> list[Scenario]:
     "The bootstrap without frailty, in every cell of the paper's tables: 50 draws a sample."
     estimators = {"weighted": partial(_resampled, "weighted", 50)}
-    return [_scenario(_Design(n, sigma2), estimators, 200) for n, sigma2 in _TABLES]
+    return [_scenario(_Design(n, sigma2), estimators, 500) for n, sigma2 in _TABLES]
 
 
 def _bootstrap_step() -> list[Scenario]:
     "The bootstrap of the paper's frailty model, at n = 500: 50 draws a sample."
     estimators = {"frailty, step": partial(_resampled, "frailty, step", 50)}
-    return [_scenario(_Design(500, sigma2), estimators, 50) for sigma2 in _VARIANCES]
+    return [_scenario(_Design(500, sigma2), estimators, 100) for sigma2 in _VARIANCES]
