@@ -71,38 +71,38 @@ website:
           - 32_bootstrap.ipynb
       - section: V. Fitting and checking
         contents:
-          - 36_model.ipynb
-          - 37_plots.ipynb
-          - 38_balance.ipynb
-          - 39_diagnostics.ipynb
+          - 37_model.ipynb
+          - 40_plots.ipynb
+          - 42_balancing.ipynb
+          - 43_diagnostics.ipynb
           - 44_goodness.ipynb
       - section: VI. Simulation
         contents:
-          - 40_study.ipynb
+          - 45_study.ipynb
           - 46_designs.ipynb
-          - 41_simulation.ipynb
-          - 48_sizes.ipynb
+          - 48_simulation.ipynb
+          - 49_sizes.ipynb
       - section: VII. Two applications
         contents:
           - 05_synthetic.ipynb
-          - 42_haas.ipynb
-          - 43_rotterdam.ipynb
+          - 50_haas.ipynb
+          - 51_rotterdam.ipynb
       - section: VIII. When assumptions fail
         contents:
           - 18_gamma.ipynb
-          - 52_entry.ipynb
-          - 53_clock.ipynb
-          - 54_clusters.ipynb
-          - 07_harder.ipynb
-          - 50_totals.ipynb
-          - 51_censoring.ipynb
+          - 61_entry.ipynb
+          - 62_clock.ipynb
+          - 63_clusters.ipynb
+          - 64_harder.ipynb
+          - 65_totals.ipynb
+          - 66_censoring.ipynb
       - section: IX. Robustness
         contents:
-          - 29_prognosis.ipynb
-          - 55_doubly_robust.ipynb
-          - 56_evalues.ipynb
-          - 57_bounds.ipynb
-          - 58_tipping.ipynb
+          - 67_prognosis.ipynb
+          - 68_doubly_robust.ipynb
+          - 70_evalues.ipynb
+          - 71_bounds.ipynb
+          - 72_tipping.ipynb
       - 00_notation.ipynb
       - manual/references.ipynb
       - section: The plumbing
@@ -116,22 +116,22 @@ website:
           - 33_questions.ipynb
           - 34_summary.ipynb
           - 35_estimates.ipynb
-          - 35_results.ipynb
-          - 45_state_plot.ipynb
+          - 36_results.ipynb
+          - 41_state_plot.ipynb
           - 47_replication.ipynb
-          - 49_departures.ipynb
-          - 59_scenarios.ipynb
-          - 60_cells.ipynb
-          - 61_grids.ipynb
-          - 62_files.ipynb
-          - 60_writing.ipynb
-          - 63_findings.ipynb
-          - 64_wording.ipynb
-          - 65_tables.ipynb
-          - 66_report.ipynb
-          - 67_flags.ipynb
-          - 68_cli.ipynb
-          - 69_book.ipynb
-          - 70_publishing.ipynb
+          - 60_departures.ipynb
+          - 79_scenarios.ipynb
+          - 80_cells.ipynb
+          - 81_grids.ipynb
+          - 82_files.ipynb
+          - 83_writing.ipynb
+          - 84_findings.ipynb
+          - 85_wording.ipynb
+          - 86_tables.ipynb
+          - 87_report.ipynb
+          - 88_flags.ipynb
+          - 89_cli.ipynb
+          - 90_book.ipynb
+          - 91_publishing.ipynb
 
 metadata-files: [nbdev.yml]
