@@ -10,6 +10,7 @@ import time
 import warnings
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -66,6 +67,13 @@ CASES: dict[str, Callable[[pd.DataFrame], Timed]] = {
 }
 
 
+def peak_megabytes() -> float:
+    status = Path("/proc/self/status")
+    if status.exists():  # on Linux, getrusage would count the parent's peak as ours
+        return int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+
+
 def main(case: str, n: str, repeats: str) -> None:
     warnings.simplefilter("ignore", sc.IdentificationWarning)
     call, times = CASES[case](cohort(int(n))), []
@@ -73,10 +81,8 @@ def main(case: str, n: str, repeats: str) -> None:
         start = time.perf_counter()
         result = call()
         times.append(time.perf_counter() - start)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    megabytes = peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
     answers = result if isinstance(result, dict) else {}
-    print(json.dumps({"seconds": min(times), "megabytes": megabytes} | answers))
+    print(json.dumps({"seconds": min(times), "megabytes": peak_megabytes()} | answers))
 
 
 if __name__ == "__main__":

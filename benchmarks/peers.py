@@ -21,7 +21,7 @@ def by_survival() -> Fit:
 
     def fit(rows: pd.DataFrame, late: bool) -> tuple[float, float]:
         response = "Surv(entry, exit, event)" if late else "Surv(exit, event)"
-        # With delayed entry it asks which rows belong together. Merging near ties only slows it.
+        # With delayed entry it asks which rows belong together. Its wide rule for near ties is off.
         extra = {"id": np.arange(len(rows))} if late else {}
         model = survival.coxph(
             f"{response} ~ treatment",

@@ -671,6 +671,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                   'semicomp_nb/hazards.py'),
                                      'semicomp_nb.hazards._ThreeCoxModels.limits': ( 'hazards.html#_threecoxmodels.limits',
                                                                                      'semicomp_nb/hazards.py'),
+                                     'semicomp_nb.hazards._head_start': ('hazards.html#_head_start', 'semicomp_nb/hazards.py'),
                                      'semicomp_nb.hazards._inclusive': ('hazards.html#_inclusive', 'semicomp_nb/hazards.py'),
                                      'semicomp_nb.hazards._limit': ('hazards.html#_limit', 'semicomp_nb/hazards.py'),
                                      'semicomp_nb.hazards._limit_caveats': ('hazards.html#_limit_caveats', 'semicomp_nb/hazards.py'),

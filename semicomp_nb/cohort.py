@@ -126,8 +126,10 @@ class _Rows:
         return keep, f"a missing {' or '.join(lacking)}"
 
 # %% ../nbs/03_cohort.ipynb #571467a9
-def _drop_incomplete(rows: _Rows, roles: dict[str, Any], origin: Any) -> _Rows:
-    "Apply the rule for missing values to the columns that have a role."
+def _drop_incomplete(
+    rows: _Rows, roles: dict[str, Any], origin: Any
+) -> tuple[_Rows, dict[str, pd.Series]]:
+    "Apply the rule for missing values to the columns that have a role, and return those too."
     columns = {role: _plain(_column(rows.data, name, role)) for role, name in roles.items()}
     blanks = {role: _blank(column) for role, column in columns.items()}
     if blanks["time1"].any():  # only those who fell ill need a time1
@@ -138,7 +140,10 @@ def _drop_incomplete(rows: _Rows, roles: dict[str, Any], origin: Any) -> _Rows:
     named = [(roles[role], blank) for role, blank in blanks.items()]
     if origin is not None:
         named.append((origin, _blank(_read_origin(rows.data, origin))))
-    return rows.keep(*rows.complete(named))
+    keep, reason = rows.complete(named)
+    if not keep.all():
+        columns = {role: _plain(column[keep]) for role, column in columns.items()}
+    return rows.keep(keep, reason), columns
 
 
 def _known_unit(columns: Iterable[pd.Series], unit: str) -> tuple[str | None, list[_Caveat]]:
@@ -177,8 +182,8 @@ class Cohort:
         roles = {"time1": time1, "event1": event1, "time2": time2, "event2": event2}
         roles |= {"treatment": treatment}
         roles |= {k: v for k, v in (("entry", entry), ("cluster", cluster)) if v is not None}
-        self._roles, self._rows = roles, _drop_incomplete(_Rows(data, missing), roles, origin)
-        columns = {role: _plain(self.data[name]) for role, name in roles.items()}
+        self._roles = roles
+        self._rows, columns = _drop_incomplete(_Rows(data, missing), roles, origin)
         self.event1, self.event2 = _read_events(columns["event1"]), _read_events(columns["event2"])
         self.treatment, self.arms = _read_treatment(columns["treatment"], treated)
         self.cluster = None if cluster is None else pd.factorize(columns["cluster"])[0]

@@ -59,7 +59,10 @@ def _truth(value: Any) -> int | None:
 # %% ../nbs/02_columns.ipynb #1a9a0449
 def _distinct(column: pd.Series) -> tuple[Array, list[Any]]:
     "Each row's position among the column's distinct values, and those values."
-    codes, values = pd.factorize(np.asarray(column.array))
+    plain = np.asarray(column.array)
+    if plain.dtype.kind in "iu" and len(plain) and plain.min() == 0 and plain.max() == 1:
+        return plain, [0, 1]  # the usual case needs no hashing
+    codes, values = pd.factorize(plain)
     return codes, list(values)
 
 

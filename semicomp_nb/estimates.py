@@ -54,7 +54,7 @@ class _Estimates:
         self.converged = bool(analysis.estimate.converged)
 
     def _series(self, values: Array) -> pd.Series:
-        return pd.Series(values, index=self._parameters.rows.index)
+        return pd.Series(values, index=self._parameters.rows.index.copy())
 
     @cached_property
     def _covariance(self) -> Array:
@@ -80,7 +80,7 @@ class _Estimates:
 
     def cov_params(self) -> pd.DataFrame:
         "The covariance matrix of `params`."
-        index = self._parameters.rows.index
+        index = self._parameters.rows.index.copy()
         return pd.DataFrame(self._covariance, index=index, columns=index, copy=True)
 
     def conf_int(

@@ -6,6 +6,7 @@
 __all__ = []
 
 # %% ../nbs/16_hazards.ipynb #7a614360
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -154,6 +155,22 @@ def _limit_caveats(limits: Array, spells: Sequence[_Spells]) -> list[_Caveat]:
             caveats.append(_Caveat(text, DataWarning))
     return caveats
 
+# %% ../nbs/16_hazards.ipynb #44093aa8
+def _head_start(risk: RiskSets, arm: Array, weights: Array, beta: float) -> float:
+    "The coefficient under Breslow's rule, from the two arms' totals and a first guess."
+    treated = weights * arm
+    at_risk = [np.maximum(risk.total(w), 1e-300) for w in (weights - treated, treated)]
+    mass, observed = risk.events(weights), treated[risk.failed].sum()
+    for _ in range(8):
+        share = at_risk[1] / (at_risk[1] + at_risk[0] * math.exp(-beta))
+        expected = mass * share
+        information = float(expected.sum() - expected @ share)
+        step = float(observed - expected.sum()) / information if information > 0 else 0.0
+        beta += max(-1.0, min(step, 1.0))
+        if abs(step) < 3e-6:
+            break
+    return beta
+
 # %% ../nbs/16_hazards.ipynb #b67190f2
 class _ThreeCoxModels:
     "The three transitions of a cohort, indexed once to be fitted under any weights."
@@ -174,14 +191,13 @@ class _ThreeCoxModels:
         fits, beta = [], _stand_in(limits)
         for j, (risk, spell) in enumerate(zip(self.risks, self.spells, strict=True)):
             design, known = spell.arm[:, None], 0.0 if offset is None else offset[spell.subject]
+            w, first = weights[spell.subject], 0.0 if start is None else start[j]
             if limits[j] != 0:  # nothing to estimate, so the held value joins the offset
                 design, known = design[:, :0], known + beta[j] * spell.arm
-            first = None if start is None or limits[j] != 0 else start[j : j + 1]
-            fits.append(
-                fit_cox(
-                    risk, design, weights[spell.subject], offset=known, ties=self.ties, start=first
-                )
-            )
+            elif offset is None:
+                first = _head_start(risk, spell.arm, w, first)
+            begin = np.full(design.shape[1], first)
+            fits.append(fit_cox(risk, design, w, offset=known, ties=self.ties, start=begin))
             beta[j] += fits[j].beta.sum()
         log_jumps = [np.log(np.maximum(fit.jumps, np.exp(_NEVER))) for fit in fits]
         return fits, np.concatenate([beta, *log_jumps])

@@ -144,6 +144,9 @@ def _in_time_units(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(**{c: table[c] * unit for c in ("estimate", "se", "lower", "upper")})
 
 # %% ../nbs/33_questions.ipynb #1202c617
+_PARAMETER_ROWS = {k: pd.DataFrame(index=[*TRANSITIONS, "sigma2"][:k]) for k in (3, 4)}
+
+
 def _parameter_values(hazards: _Hazards) -> Array:
     beta = np.where(hazards.limits == 0, hazards.beta, hazards.limits)
     return beta if hazards.law is None else np.append(beta, hazards.sigma2)
@@ -160,10 +163,9 @@ def _parameter_gradients(hazards: _Hazards) -> Iterator[Array]:
 def _parameters(hazards: _Hazards) -> _Target:
     "The three coefficients, and sigma2 if there is a frailty."
     count = 4 if hazards.law else 3
-    rows = pd.DataFrame(index=[*TRANSITIONS, "sigma2"][:count])
     scales = np.array(["plain", "plain", "plain", "variance"][:count])
     regular = np.append(hazards.limits == 0, True)[:count]
-    return _Target(rows, scales, _parameter_values, _parameter_gradients, regular)
+    return _Target(_PARAMETER_ROWS[count], scales, _parameter_values, _parameter_gradients, regular)
 
 # %% ../nbs/33_questions.ipynb #5fa8f4bb
 def _baseline_values(times: Array, known: Array, hazards: _Hazards) -> Array:
