@@ -122,5 +122,17 @@ class _Entry:
         parts.append(inspect.getdoc(self.symbol) or "")
         if comments:
             rows = [f"| `{name}` | {text} |" for name, text in comments.items()]
+            # A quoted value becomes code, or the site would curl its quotes.
+            rows = [
+                re.sub(r'`[^`]*`|("[^"]*")', lambda m: f"`{m[1]}`" if m[1] else m[0], r)
+                for r in rows
+            ]
             parts.append("\n".join(["| | |", "|--|--------|", *rows]))
         return "\n\n".join(parts)
+
+# %% ../nbs/91_publishing.ipynb #26c8b11b
+def _unlink(cell: Any) -> None:
+    if cell["cell_type"] == "markdown" and cell.get("source"):
+        cell["source"] = re.sub(
+            r"\[(`[^`]+`)\]\(\S*\.html#(_\w+|\w+\.\w+)\)", r"\1", cell["source"]
+        )

@@ -209,3 +209,9 @@ def _bootstrap_step() -> list[Scenario]:
     "The bootstrap of the paper's frailty model, at n = 500: 50 draws a sample."
     estimators = {"frailty, step": partial(_resampled, "frailty, step", 50)}
     return [_scenario(_Design(500, sigma2), estimators, 100) for sigma2 in _VARIANCES]
+
+
+def _bootstrap_spline() -> list[Scenario]:
+    "The bootstrap of the frailty model with splines, at n = 500: 50 draws a sample."
+    estimators = {"frailty, spline": partial(_resampled, "frailty, spline", 50)}
+    return [_scenario(_Design(500, sigma2), estimators, 100) for sigma2 in _VARIANCES]

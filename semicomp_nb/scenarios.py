@@ -119,6 +119,7 @@ _STUDIES: dict[str, Callable[[], Sequence[Scenario]]] = {
     "warnings": replication._warnings,
     "bootstrap": replication._bootstrap_weighted,
     "bootstrap_step": replication._bootstrap_step,
+    "bootstrap_spline": replication._bootstrap_spline,
     "entry": departures._entry_study,
     "clock": departures._clock_study,
     "gamma": departures._gamma_study,

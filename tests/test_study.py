@@ -314,7 +314,8 @@ def test_every_study_has_a_committed_summary():
 
 @pytest.mark.parametrize(
     "name",
-    ["paper", "stated_censoring", "other_designs", "warnings", "bootstrap", "bootstrap_step"],
+    ["paper", "stated_censoring", "other_designs", "warnings", "bootstrap"]
+    + ["bootstrap_step", "bootstrap_spline"],
 )
 def test_a_committed_summary_is_of_the_study_that_the_code_describes(name):
     summary, study = scenarios.load_summary(name), scenarios._STUDIES[name]()
