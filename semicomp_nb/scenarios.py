@@ -175,7 +175,7 @@ def _book_folder() -> Path:
 def load_summary(
     name: str,  # One of `studies()`
     folder: str | Path | None = None,  # Where `rerun` wrote it; by default `benchmarks/study/`
-) -> pd.DataFrame:  # As `StudyResult.summary` gives it, and the seed
+) -> pd.DataFrame:  # As the summary of a `StudyResult`, and the seed
     "The summary of a study that has been run."
     folder = _book_folder() if folder is None else folder
     path = Path(folder) / f"{_choice('name', name, _STUDIES)}.csv"
