@@ -1026,6 +1026,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                    'semicomp_nb.study._attempt': ('study.html#_attempt', 'semicomp_nb/study.py'),
                                    'semicomp_nb.study._check_scenarios': ('study.html#_check_scenarios', 'semicomp_nb/study.py'),
                                    'semicomp_nb.study._check_unchanged': ('study.html#_check_unchanged', 'semicomp_nb/study.py'),
+                                   'semicomp_nb.study._converged': ('study.html#_converged', 'semicomp_nb/study.py'),
                                    'semicomp_nb.study._mean': ('study.html#_mean', 'semicomp_nb/study.py'),
                                    'semicomp_nb.study._open_log': ('study.html#_open_log', 'semicomp_nb/study.py'),
                                    'semicomp_nb.study._parameter_table': ('study.html#_parameter_table', 'semicomp_nb/study.py'),

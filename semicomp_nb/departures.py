@@ -21,7 +21,7 @@ from .ipw import IPW
 from .model import fit_msm
 from .notation import TRANSITIONS
 from .results import MSMFit
-from .study import Scenario
+from .study import Scenario, _converged, _parameter_table
 
 # %% ../nbs/60_departures.ipynb #63f92184
 @dataclass(frozen=True)
@@ -113,16 +113,12 @@ def _fitted(data: pd.DataFrame, roles: Any = (), weights: Any = None, **options:
     "A fit with estimated weights, unless `weights` names a column. Each role names its column."
     names = ("time1", "event1", "time2", "event2", "treatment", *roles)
     columns: dict[str, Any] = {name: name for name in names}
-    fit = fit_msm(Cohort(data, **columns), weights or IPW(["z"]), **options)
-    if not fit.converged:
-        raise ArithmeticError("the solver did not converge")
-    return fit
+    return _converged(fit_msm(Cohort(data, **columns), weights or IPW(["z"]), **options))
 
 
 def _results(fit: MSMFit, kinds: Any) -> pd.DataFrame:
-    parameters = fit.conf_int().assign(estimate=fit.params, se=fit.bse)
     curves = (_curves(fit, kind, _TIME, _T1 if kind == "risk" else None) for kind in kinds)
-    return pd.concat([parameters, *curves])[["estimate", "se", "lower", "upper"]]
+    return pd.concat([_parameter_table(fit), *curves])[["estimate", "se", "lower", "upper"]]
 
 
 def _estimate(data: pd.DataFrame, rng: Any, kinds: Any = ("risk",), **options: Any) -> pd.DataFrame:

@@ -33,7 +33,7 @@ from .model import fit_msm
 from .profile import _boundary_test, _interval
 from .questions import _baselines, _question
 from .results import MSMFit
-from .study import _NUMBERS, Scenario, _parameter_table
+from .study import _NUMBERS, Scenario, _converged, _parameter_table
 from .variance import _Target, _wald
 
 # %% ../nbs/47_replication.ipynb #59acc267
@@ -66,10 +66,7 @@ def _sample(design: _Design, rng: np.random.Generator) -> _Sample:
 
 
 def _fit(model: str, sample: _Sample) -> MSMFit:
-    fit = fit_msm(**sample._asdict() | _MODELS[model])
-    if not fit.converged:
-        raise ArithmeticError("the solver did not converge")
-    return fit
+    return _converged(fit_msm(**sample._asdict() | _MODELS[model]))
 
 # %% ../nbs/47_replication.ipynb #13c4252e
 def _both_errors(fit: MSMFit, target: _Target) -> dict[str, Any]:

@@ -27,15 +27,13 @@ from .ipw import IPW
 from .model import fit_msm
 from .notation import TRANSITIONS
 from .sizes import _sizes
-from .study import _KEYS, Scenario, _parameter_table, run_study
+from .study import _KEYS, Scenario, _converged, _parameter_table, run_study
 
 # %% ../nbs/79_scenarios.ipynb #5acd47f1
 def _coefficients_and(what: str, options: dict[str, Any], data: pd.DataFrame, rng: Any) -> Any:
     "A fit's coefficients, and its 'risks' at time 0.4 or its risk 'differences' at time 1.5."
     roles: Any = {name: name for name in ("time1", "event1", "time2", "event2", "treatment")}
-    fit = fit_msm(Cohort(data, **roles), **options)
-    if not fit.converged:
-        raise ArithmeticError("the solver did not converge")
+    fit = _converged(fit_msm(Cohort(data, **roles), **options))
     if what == "risks":
         table = fit.risks(0.4, t1=0.1)
         names = table["outcome"] + " risk, arm " + table["arm"].astype(str)

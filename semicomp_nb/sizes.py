@@ -27,7 +27,7 @@ from .ipw import IPW
 from .model import fit_msm
 from .notation import TRANSITIONS
 from .results import MSMFit
-from .study import Scenario
+from .study import Scenario, _converged
 
 # %% ../nbs/49_sizes.ipynb #1e4021c0
 def _uneven(n: int, rng: np.random.Generator) -> pd.DataFrame:
@@ -40,10 +40,7 @@ def _uneven(n: int, rng: np.random.Generator) -> pd.DataFrame:
 
 def _fit(data: pd.DataFrame, **options: Any) -> MSMFit:
     roles = {name: name for name in ("time1", "event1", "time2", "event2", "treatment")}
-    fit = fit_msm(Cohort(data, **roles), IPW(["z1", "z2", "z3"]), **options)
-    if not fit.converged:
-        raise ArithmeticError("the solver did not converge")
-    return fit
+    return _converged(fit_msm(Cohort(data, **roles), IPW(["z1", "z2", "z3"]), **options))
 
 # %% ../nbs/49_sizes.ipynb #e795ce61
 def _rejections(data: pd.DataFrame, rng: np.random.Generator, **options: Any) -> pd.DataFrame:

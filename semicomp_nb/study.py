@@ -77,6 +77,13 @@ def _stream(seed: int, *names: str | int) -> np.random.Generator:
 _NUMBERS = ["estimate", "se", "lower", "upper"]
 
 
+def _converged(fit: MSMFit) -> MSMFit:
+    "The fit itself, or an error that a study counts as a failed replicate."
+    if not fit.converged:
+        raise ArithmeticError("the solver did not converge")
+    return fit
+
+
 def _parameter_table(fit: MSMFit) -> pd.DataFrame:
     "A fit's parameters, with their standard errors and 95% intervals."
     return fit.conf_int().assign(estimate=fit.params, se=fit.bse)
