@@ -102,6 +102,7 @@ website:
               - appendix/concave.ipynb
               - appendix/fitted_hazards.ipynb
               - appendix/arm_totals.ipynb
+              - appendix/two_arm_cox.ipynb
           - section: "Frailty fits"
             contents:
               - appendix/quadrature.ipynb

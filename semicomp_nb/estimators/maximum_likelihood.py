@@ -25,6 +25,7 @@ from semicomp_nb.models.hazards import (
     Iteration,
     ThreeCoxModels,
     held_values,
+    joined_theta,
     predicted_frailties,
 )
 from ..models.joint_likelihood import JointLikelihood, Layout
@@ -43,6 +44,7 @@ from semicomp_nb.models.spline_baseline import (
     spline_caveats,
     weibull_caveats,
 )
+from ..models.two_arm_cox import TwoArmCox
 from ..notation import Array
 
 # %% ../../nbs/internals/estimators/maximum_likelihood.ipynb #fd09fa5a
@@ -57,6 +59,16 @@ def _cox_history(
     events = (risk.events(weights[spell.subject]) for risk, spell in pairs)
     return joined_history(paths, [fit.optimum.values for fit in fits], events)
 
+
+def _two_arm_influences(
+    fits: Sequence[TwoArmCox], spells: Sequence[Spells], hazards: Hazards, gradient: Array
+) -> Array:
+    influence = np.zeros(len(spells[0].subject))
+    for j, (fit, spell) in enumerate(zip(fits, spells, strict=True)):
+        if (by_log_jump := gradient[hazards.block(j)]).any() or gradient[j]:
+            influence[spell.subject] += fit.influence(gradient[j], by_log_jump)
+    return influence
+
 # %% ../../nbs/internals/estimators/maximum_likelihood.ipynb #e5abb154
 class CoxEstimator:
     "A step baseline and no frailty: three weighted Cox models."
@@ -66,8 +78,10 @@ class CoxEstimator:
         self.label = f"step baselines, {model.ties.capitalize()} ties"
 
     def fit(self, weights: Array, case: Array, start: Estimate | None) -> Estimate:
-        divergence = self.models.divergence(weights)
-        fits, theta = self.models.fit(weights, divergence, start.hazards.beta if start else None)
+        divergence, begin = self.models.divergence(weights), start.hazards.beta if start else None
+        if self.model.ties == "breslow" and self.spells[0].arms == 2 and not divergence.any():
+            return self._two_arms(weights, begin)
+        fits, theta = self.models.fit(weights, divergence, begin)
         hazards = Hazards(self.models.baselines, theta, divergence, self.model.clock)
         return Estimate(
             hazards,
@@ -75,6 +89,21 @@ class CoxEstimator:
             [] if start else _cox_history(fits, self.models, weights, divergence),
             partial(three_influences, fits, self.spells, hazards),
         )
+
+    def _two_arms(self, weights: Array, begin: Array | None) -> Estimate:
+        starts = [0.0] * 3 if begin is None else begin.tolist()
+        fits = [
+            TwoArmCox(risk, spell.arm, weights[spell.subject], start)
+            for risk, spell, start in zip(self.models.risks, self.spells, starts, strict=True)
+        ]
+        beta, history = np.array([fit.beta for fit in fits]), []
+        theta = joined_theta(beta, [fit.jumps for fit in fits])
+        hazards = Hazards(self.models.baselines, theta, np.zeros(3), self.model.clock)
+        if begin is None:
+            values, events = [[fit.loglik] for fit in fits], [fit.failing for fit in fits]
+            history = joined_history([*beta.reshape(3, 1, 1)], values, events)
+        influence = partial(_two_arm_influences, fits, self.spells, hazards)
+        return Estimate(hazards, all(fit.converged for fit in fits), history, influence)
 
 # %% ../../nbs/internals/estimators/maximum_likelihood.ipynb #735336be
 class NewtonEstimator:

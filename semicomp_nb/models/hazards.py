@@ -4,11 +4,10 @@
 
 # %% auto #0
 __all__ = ['LOG_ZERO', 'hat_functions', 'cubic_through', 'Baseline', 'StepBaseline', 'Hazards', 'Iteration', 'arm_effects',
-           'total_hazard', 'predicted_frailties', 'divergence_of', 'held_values', 'divergence_caveats', 'two_arm_start',
+           'total_hazard', 'predicted_frailties', 'divergence_of', 'held_values', 'divergence_caveats', 'joined_theta',
            'ThreeCoxModels']
 
 # %% ../../nbs/appendix/fitted_hazards.ipynb #0aef7cc8
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -241,15 +240,22 @@ def predicted_frailties(hazards: Hazards, spells: Sequence[Spells]) -> Array:
     return hazards.law(*total_hazard(hazards, spells), hazards.sigma2).frailty
 
 # %% ../../nbs/appendix/fitted_hazards.ipynb #911e9c02
+def _plainly_finite(risk: RiskSets, arm: Array, weights: Array, arms: int) -> bool:
+    "Whether a few events show every arm failing while every other is at risk. They usually do."
+    rows = risk.failed[:: len(risk.failed) // 40 + 1]
+    rows = rows[weights[rows] > 0]
+    ends = risk.last[rows]
+    begins = 0 * ends if risk.first is None else risk.first[rows]
+    outlives = (begins[:, None] < ends) & (ends <= ends[:, None])
+    pairs = (arms * arm[rows, None] + arm[rows])[outlives]
+    return bool(np.bincount(pairs, minlength=arms**2).all())
+
+
 def divergence_of(risk: RiskSets, arm: Array, weights: Array, arms: int = 2) -> Array:
     "For each arm but the first: 0 if its coefficient is finite, and else an infinity or NaN."
-    present = [(arm == a) & (weights > 0) for a in range(arms)]
-    if risk.first is None:  # usually the first few events settle it
-        rows = risk.failed[:40][weights[risk.failed[:40]] > 0]
-        throughout = risk.last >= risk.last[rows].max(initial=0)
-        if all(own[rows].any() and (own & throughout).any() for own in present):
-            return np.zeros(arms - 1)
-    present = [1.0 * own for own in present]
+    if _plainly_finite(risk, arm, weights, arms):
+        return np.zeros(arms - 1)
+    present = [1.0 * ((arm == a) & (weights > 0)) for a in range(arms)]
     # An event pulls its own arm above each arm that was at risk, and so above all below that.
     events, at_risk = ([*map(add, present)] for add in (risk.events, risk.total))
     above = np.array([[pull @ other > 0 for other in at_risk] for pull in events])
@@ -298,23 +304,11 @@ def divergence_caveats(
             caveats.append(Caveat(text, DataWarning))
     return list(dict.fromkeys(caveats))
 
-# %% ../../nbs/appendix/fitted_hazards.ipynb #44093aa8
-def two_arm_start(risk: RiskSets, arm: Array, weights: Array, beta: float) -> float:
-    "The coefficient under Breslow's rule, from the two arms' totals and a first guess."
-    treated = weights * arm
-    at_risk = [np.maximum(risk.total(w), 1e-300) for w in (weights - treated, treated)]
-    mass, observed = risk.events(weights), treated[risk.failed].sum()
-    for _ in range(8):
-        share = at_risk[1] / (at_risk[1] + at_risk[0] * math.exp(-beta))
-        expected = mass * share
-        information = float(expected.sum() - expected @ share)
-        step = float(observed - expected.sum()) / information if information > 0 else 0.0
-        beta += max(-1.0, min(step, 1.0))
-        if abs(step) < 3e-6:
-            break
-    return beta
-
 # %% ../../nbs/appendix/fitted_hazards.ipynb #b67190f2
+def joined_theta(beta: Array, jumps: Sequence[Array]) -> Array:
+    return np.concatenate([beta, np.log(np.maximum(np.concatenate(jumps), np.exp(LOG_ZERO)))])
+
+
 class ThreeCoxModels:
     "The three transitions of a cohort, indexed once to be fitted under any weights."
 
@@ -349,9 +343,6 @@ class ThreeCoxModels:
             known, first = 0.0 if offset is None else offset[spell.subject], begin[j, free[j]]
             if not free[j].all():  # a held coefficient joins the offset
                 known = known + np.append(0, beta[j])[spell.arm]
-            elif offset is None and spell.arms == 2:
-                first[0] = two_arm_start(risk, spell.arm, w, first[0])
             fits.append(fit_cox(risk, design, w, offset=known, ties=self.ties, start=first))
             beta[j, free[j]] = fits[j].beta
-        log_jumps = [np.log(np.maximum(fit.jumps, np.exp(LOG_ZERO))) for fit in fits]
-        return fits, np.concatenate([*beta, *log_jumps])
+        return fits, joined_theta(beta.ravel(), [fit.jumps for fit in fits])
