@@ -1,5 +1,8 @@
 """Both bootstraps: what they refit, where they run, and what they report."""
 
+import os
+import time
+
 import joblib
 import numpy as np
 import pytest
@@ -9,7 +12,8 @@ from sklearn.neighbors import KNeighborsClassifier
 
 import semicomp_nb as sc
 from semicomp_nb.course.notebook_helpers import ROLES, patients
-from semicomp_nb.fitting.bootstrap import BOOTSTRAP_KINDS
+from semicomp_nb.fitting.bootstrap import BOOTSTRAP_KINDS, fit_replicate
+from semicomp_nb.fitting.parallel import in_parallel, progress_bar
 
 pytestmark = pytest.mark.filterwarnings("ignore::semicomp_nb.IdentificationWarning")
 
@@ -85,6 +89,22 @@ def test_the_seed_decides_and_the_workers_do_not():
     assert serial.equals(FIT.bootstrap(10, seed=1, n_jobs=2).replicates)
     assert serial.equals(FIT.bootstrap(30, seed=1).replicates[:10])
     assert not serial.equals(FIT.bootstrap(10, seed=2).replicates)
+
+
+def test_a_helper_process_gives_the_same_replicates(tmp_path):
+    parent, marker, analysis = os.getpid(), tmp_path / "helped", FIT.analysis
+    deadline, seeds = time.time() + 300, range(12)
+
+    def task(seed):  # so short a job would otherwise be over before the helper had started
+        if os.getpid() != parent:
+            marker.touch()
+        while not marker.exists() and time.time() < deadline:
+            time.sleep(0.05)
+        return os.getpid(), fit_replicate(analysis, "resample", seed)[0]
+
+    processes, thetas = zip(*in_parallel(task, seeds, 2, progress_bar(12, "", False)), strict=True)
+    assert len(set(processes)) == 2
+    assert np.array_equal(thetas, [fit_replicate(analysis, "resample", seed)[0] for seed in seeds])
 
 
 @pytest.mark.filterwarnings("ignore:::distributed", "ignore::ResourceWarning")

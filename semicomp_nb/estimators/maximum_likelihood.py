@@ -15,7 +15,7 @@ import numpy as np
 from ..errors import Caveat, ConvergenceWarning
 from .base import Estimate, Estimator, Model, joined_history
 from ..inference.sandwich import JointInfluence, three_influences
-from ..models.adjusted_profile import Adjustment
+from ..models.adjusted_profile import adjustment
 from ..models.cox import CoxFit
 from ..models.em import run_em
 from ..models.frailty import LogNormal
@@ -146,7 +146,7 @@ class NewtonEstimator:
     def search(
         self, likelihood: Likelihood, weights: Array, divergence: Array, start: Estimate | None
     ) -> Profile:
-        penalize = partial(Adjustment, likelihood.typical_weight) if self.model.adjusted else None
+        penalize = partial(adjustment, c=likelihood.typical_weight) if self.model.adjusted else None
         if isinstance(likelihood, JointLikelihood) and self.pooled and not divergence.any():
             return PooledProfile(self.pooled, likelihood, weights, penalize)
         if start and start.profile and np.array_equal(divergence, start.hazards.divergence, True):

@@ -46,24 +46,38 @@ def progress_bar(total: int, title: str, progress: bool | None) -> Any:
     return tqdm(total=total, desc=title, disable=not (watched if progress is None else progress))
 
 # %% ../../nbs/internals/fitting/parallel.ipynb #38a69526
+def _shrinking_batches(items: Sequence[Any], workers: int) -> list[Sequence[Any]]:
+    "The last are the smallest, so that the workers finish together."
+    batches, first = [], 0
+    while first < len(items):
+        size = min(25, -(-(len(items) - first) // (4 * workers)))
+        batches.append(items[first : first + size])
+        first += size
+    return batches
+
+
 def _with_helpers(
     task: Callable[[Any], Any], batches: list[Sequence[Any]], helpers: int
 ) -> Iterator[tuple[int, list[Any]]]:
-    "Numbered results. A new process takes a second to start, so this one works too, from the other end."
+    "Numbered results. A new process takes a second to start, so this one works too."
     from joblib.externals.loky import ProcessPoolExecutor
 
     # Not loky's shared executor, which joblib expects to have made itself.
-    executor, waiting = ProcessPoolExecutor(helpers), deque(enumerate(batches))
+    executor, waiting = ProcessPoolExecutor(helpers), deque(range(len(batches)))
     sent: dict[int, Any] = {}
     try:
+        started = executor.submit(run_batch, task, [])
         while waiting or sent:
             while waiting and len(sent) < 2 * helpers:
-                k, batch = waiting.popleft()
-                sent[k] = executor.submit(run_batch, task, batch)
+                k = waiting.popleft()
+                sent[k] = executor.submit(run_batch, task, batches[k])
+            if not waiting and not started.done():  # the job was too short to need them
+                waiting.append(sent.popitem()[0])
             if waiting:
-                k, batch = waiting.pop()
-                yield k, run_batch(task, batch)
-            for k in [k for k, future in sent.items() if future.done() or not waiting]:
+                k = waiting.popleft()
+                yield k, run_batch(task, batches[k])
+            idle = not waiting and started.done()
+            for k in [k for k, future in sent.items() if future.done() or idle]:
                 yield k, sent.pop(k).result()
     finally:
         executor.shutdown(wait=False, kill_workers=bool(sent))  # after an error or an interruption
@@ -77,8 +91,7 @@ def in_parallel(
     from joblib.parallel import LokyBackend, get_active_backend
 
     workers = effective_n_jobs(n_jobs)
-    size = min(25, -(-len(items) // (4 * workers)))
-    batches = [items[first : first + size] for first in range(0, len(items), size)]
+    batches = _shrinking_batches(items, workers)
     if workers > 1 and type(get_active_backend()[0]) is LokyBackend:
         finished = _with_helpers(task, batches, workers - 1)
     else:

@@ -27,6 +27,7 @@ def maximize_concave(
     objective: Callable[[Array], tuple[float, Array, Array]],  # value, score and information
     start: Array,  # parameters whose natural unit is about 1
     size: float,  # the total weight behind the likelihood, which scales every tolerance
+    evaluate_last: bool = True,  # if not, only `at` takes the last tiny step
 ) -> Optimum:
     "Maximise a concave log-likelihood by Newton's method, halving any step that goes down."
     at, (value, score, information), path, values = start, objective(start), [], []
@@ -45,7 +46,8 @@ def maximize_concave(
         gain = score @ step / size
         # On a likelihood that rises for ever, the gain fades and the step does not.
         runaway = (np.abs(step) > 0.01) & (gain < 1e-11)
-        if gain < 1e-19 or runaway.any():
+        if gain < (1e-19 if evaluate_last else 1e-11) or runaway.any():
+            at = at if evaluate_last or runaway.any() else at + step
             flat = (axes[:, ~curved] ** 2).sum(axis=1) > 1e-6
             return Optimum(at, inverse, ~(runaway | flat), True, path, values)
         if (longest := np.abs(step).max()) > reach:

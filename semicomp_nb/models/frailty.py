@@ -6,6 +6,7 @@
 __all__ = ['FrailtyLaw', 'FrailtyPosterior', 'LogNormal']
 
 # %% ../../nbs/appendix/lognormal_frailty.ipynb #db86942e
+import math
 from functools import cached_property
 from typing import Protocol
 
@@ -56,7 +57,8 @@ class LogNormal:
 
     def __init__(self, events: Array | int, hazard: Array, sigma2: float) -> None:
         self.d, self.sigma2 = events, sigma2
-        self.hazard = np.maximum(hazard, 1e-22)  # as good as zero, and it has a logarithm
+        # As good as zero, even times the mean frailty after two events, and it has a logarithm.
+        self.hazard = np.maximum(hazard, max(1e-9 * math.exp(-2.5 * sigma2), 1e-22))
         self.derivative = TabulatedLaplace(np.log(self.hazard) + events * sigma2, sigma2)
 
     @cached_property

@@ -42,7 +42,8 @@ class LogisticPropensity:
     def __init__(
         self, confounders: Confounders, treatment: Array, case: Array | None = None
     ) -> None:
-        self.x = np.column_stack([np.ones(len(treatment)), confounders.standardized()])
+        design = np.column_stack([np.ones(len(treatment)), confounders.standardized()])
+        self.x = np.asfortranarray(design)  # quicker to weight, column by column
         self.treatment, self.case = treatment, np.ones(len(treatment)) if case is None else case
         self.coefficients = np.zeros(self.x.shape[1])
         self.coefficients = self._maximum(self.case).at  # IPW diagnoses separation
@@ -60,7 +61,7 @@ class LogisticPropensity:
             )
             return value, (case * (self.treatment - p)) @ self.x, self.information(p, case)
 
-        return maximize_concave(objective, self.coefficients, case.sum())
+        return maximize_concave(objective, self.coefficients, case.sum(), evaluate_last=False)
 
     def refit(self, case: Array) -> Array:
         optimum = self._maximum(case)
