@@ -62,8 +62,10 @@ def _with_helpers(
     "Numbered results. A new process takes a second to start, so this one works too."
     from joblib.externals.loky import ProcessPoolExecutor
 
-    # Not loky's shared executor, which joblib expects to have made itself.
-    executor, waiting = ProcessPoolExecutor(helpers), deque(range(len(batches)))
+    # Not loky's shared executor, which joblib expects to have made itself. A helper's idle
+    # OpenBLAS threads would spin as it starts, and slow this process.
+    executor = ProcessPoolExecutor(helpers, env={"OPENBLAS_NUM_THREADS": "1"})
+    waiting = deque(range(len(batches)))
     sent: dict[int, Any] = {}
     try:
         started = executor.submit(run_batch, task, [])
