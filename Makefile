@@ -43,6 +43,7 @@ problems: .venv/ready  ## Write student copies of the problem sets into course/r
 	cd course && PATH="$(CURDIR)/$(BIN):$$PATH" nbgrader generate_assignment "week*" --force
 
 bench: .venv/ready .venv-peers/ready  ## Time us and the peers, and renew the manual's tables
+	$(BIN)/python benchmarks/release.py
 	$(BIN)/python benchmarks/speed.py .venv-peers/bin/python
 	$(BIN)/python benchmarks/whole_job.py
 	$(BIN)/python benchmarks/search.py

@@ -3,9 +3,7 @@
 Usage: python whole_job.py, in a clone that has the release's commit.
 """
 
-import compileall
 import json
-import os
 import subprocess
 import sys
 import tempfile
@@ -14,8 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from cases import ROLES, wide_cohort
+from release import ROOT, both_versions
 
-ROOT, RELEASE = Path(__file__).parent.parent, "d587fc6"
 FLAGS = [word for role in ROLES for word in (f"--{role}", role)]
 FLAGS += ["--confounders", ",".join(f"z{k}" for k in range(1, 11))]
 # The rows, the frailty, whether the release is run too, and how many runs to take the best of.
@@ -46,16 +44,12 @@ def job(package: Path, file: Path, frailty: str) -> dict[str, float]:
 def main() -> None:
     rows: list[dict[str, Any]] = []
     with tempfile.TemporaryDirectory() as folder:
-        os.mkdir(old := Path(folder, "release"))
-        tree = subprocess.check_output(["git", "archive", RELEASE, "semicomp_nb"], cwd=ROOT)
-        subprocess.run(["tar", "x"], input=tree, cwd=old, check=True)
-        for package in (old, ROOT):  # as an installed package is
-            compileall.compile_dir(package / "semicomp_nb", quiet=1)
+        versions = both_versions(Path(folder))
         for n, frailty, both, repeats in JOBS:
             if not (file := Path(folder, f"{n}.csv")).exists():
                 wide_cohort(n).to_csv(file, index=False)
-            for version, package in {"now": ROOT, **({"0.1.0": old} if both else {})}.items():
-                runs = [job(package, file, frailty) for _ in range(repeats)]
+            for version in versions if both else ["now"]:
+                runs = [job(versions[version], file, frailty) for _ in range(repeats)]
                 best = min(runs, key=lambda run: run["seconds"])
                 rows.append({"version": version, "n": n, "frailty": frailty} | best)
                 print(rows[-1], flush=True)
