@@ -86,13 +86,18 @@ def sketch_point(point: Point, tolerance: float) -> tuple[ProfilePoint, bool]:
     return profile_point(point), False
 
 # %% ../../nbs/appendix/profile_search.ipynb #c5935dc4
-def trace_profile(first: Point, grid: Array) -> tuple[list[ProfilePoint], bool]:
+def _settled_point(start: Point, tolerance: float) -> tuple[ProfilePoint, bool]:
+    point, settled = maximize_at(start, tolerance)
+    return profile_point(point), settled
+
+
+def trace_profile(first: Point, grid: Array, rough: bool) -> tuple[list[ProfilePoint], bool]:
     "Follow the profile along `grid`, from a point near it at the grid's first value."
     points: list[ProfilePoint] = []
     converged = True
     for sigma2 in grid:
         start = safe_start(first.likelihood, points, sigma2) if points else first
-        point, settled = sketch_point(start, 3e-8)
+        point, settled = (sketch_point if rough else _settled_point)(start, 3e-8)
         points.append(point)
         converged &= settled
         if point.slope < 0 and point.value < max(p.value for p in points) - first.likelihood.depth:
@@ -133,7 +138,8 @@ class Profile:
     ) -> None:
         self.likelihood: Likelihood = first.likelihood
         self.known: dict[float, tuple[float, float]] = {}  # exact values and slopes
-        self.points, self.converged = trace_profile(first, grid)
+        rough = isinstance(self.likelihood, JointLikelihood) and not penalize
+        self.points, self.converged = trace_profile(first, grid, rough)
         if penalize:
             self.add(penalize(self))
         self.search()
