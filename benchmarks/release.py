@@ -14,7 +14,7 @@ from typing import Any
 from cases import ROLES, cohort
 
 ROOT, RELEASE = Path(__file__).parent.parent, "d587fc6"
-REPEATS = {1881: 30, 20_000: 7, 100_000: 5, 1_000_000: 1}
+REPEATS = {1881: 30, 20_000: 7, 100_000: 5, 1_000_000: 2}
 # For either version. No fit may profit from the integrals of the one before.
 TIMED = f"""
 import sys, timeit, warnings, pandas as pd, semicomp_nb as sc
@@ -50,7 +50,7 @@ def main() -> None:
                 command = [sys.executable, "-c", TIMED, str(file), str(repeats), case]
                 runs = [
                     (version, float(subprocess.check_output(command, cwd=package)))
-                    for version, package in [*versions.items()] * 3
+                    for version, package in [*versions.items()] * 4
                 ]
                 best = {v: min(time for version, time in runs if version == v) for v in versions}
                 rows.append({"case": case, "n": n} | best)

@@ -130,7 +130,10 @@ class Findings:
         caveats += fit.errors.caveats()
         with collect_warnings(caveats):
             self._effects()
-            self._checks(caveats)
+            self._checks()
+            self._comparisons(caveats)
+            self._model_tests()
+            self._sensitivity()
             self._description()
             self._other_analyses()
         self.caveats = list(dict.fromkeys(caveats))
@@ -163,9 +166,8 @@ class Findings:
         if described is not None or self.adjusted:
             tables["table_one"] = baseline_characteristics(self.fit, described)
 
-    def _checks(self, caveats: list[Caveat]) -> None:
-        fit, alpha, tables = self.fit, self.request.alpha, self.tables
-        options: dict[str, Any] = {"alpha": alpha, "since": self.request.since}
+    def _checks(self) -> None:
+        fit, tables = self.fit, self.tables
         tables["counts"] = (
             self.cohort.counts()
             .stack()
@@ -181,23 +183,35 @@ class Findings:
             with suppress(DataError):  # with missing values there is only the table of balance
                 named = read_confounders(terms, self.cohort)
         tables["checks"] = check_table(self.analysis, self.time, self.request.since, named)
+
+    def _comparisons(self, caveats: list[Caveat]) -> None:
+        "Between several arms, between subgroups, and with other models."
         if len(self.cohort.arms) > 2:
-            tables["joint_test"] = fit.joint_test().reset_index()
+            self.tables["joint_test"] = self.fit.joint_test().reset_index()
         if groups := self.request.subgroups:
             self._subgroups(groups, caveats)
         if self.model.law:
-            self._comparison(caveats)
+            self._rival_models(caveats)
         else:
-            self.ratios["Weighted"] = hazard_ratio_rows(fit, alpha)
+            self.ratios["Weighted"] = hazard_ratio_rows(self.fit, self.request.alpha)
+
+    def _model_tests(self) -> None:
+        fit, asked, tables = self.fit, self.request, self.tables
         if self.cohort.last_healthy is None:
             tables["markov_test"] = markov_test(self.plain).reset_index()
             tables["proportional_hazards_test"] = proportional_hazards_test(
                 self.plain
             ).reset_index()
         else:
-            tables["overall_survival"] = overall_survival(fit, self.request.times, **options)
+            tables["overall_survival"] = overall_survival(
+                fit, asked.times, alpha=asked.alpha, since=asked.since
+            )
             with suppress(DataError):  # where onsets are exact, there are no visits to check
                 tables["diagnoses_at_visits"] = diagnoses_at_visits(fit)
+
+    def _sensitivity(self) -> None:
+        fit, alpha, tables = self.fit, self.request.alpha, self.tables
+        options: dict[str, Any] = {"alpha": alpha, "since": self.request.since}
         if self.request.simultaneous or self.t1 != self.request.t1:
             tables["e_values"] = e_values(fit, self.time, self.t1, **options)
         else:  # the intervals are at hand
@@ -209,7 +223,7 @@ class Findings:
             tables["tipping_points"], tables["bounds"] = found.tipping, found.bounds
             tables["confounder_shifts"] = found.confounders.reset_index()
 
-    def _comparison(self, caveats: list[Caveat]) -> None:
+    def _rival_models(self, caveats: list[Caveat]) -> None:
         asked, estimates, differences = self.request, [], []
         for fit in _rivals(self.fit, caveats):
             model = fit.analysis.model
