@@ -110,6 +110,30 @@ def exit_flow(course: Trajectory, cause: int, steps: int, beyond: Array | float 
     return course.share[cause, :steps] * (course.survival(before) - course.survival(after))
 
 
+def _step_slopes(course: Trajectory, cause: int, steps: int, beyond: Array | float = 0.0) -> Array:
+    """The derivatives of each step's flow, as rows.
+
+    They are in the two cumulative hazards at its start, in the two at its end, and in sigma2.
+    """
+    total, share = course.total[: steps + 1], course.share[cause, :steps]
+    ends = course.survival.slopes(np.array([total[:-1], total[1:]]) + beyond)
+    (before, after), (before_total, after_total), (before_sigma2, after_sigma2) = ends
+    jump = total[1:] - total[:-1]
+    rate = np.divide(before - after, jump, out=-after_total, where=jump > 1e-9)
+    rate[: 0 if course.since is None else course.steps(course.since)] = 0
+    by_jump = rate * (np.eye(2)[cause, :, None] - share)
+    at_start, at_end = share * before_total - by_jump, by_jump - share * after_total
+    return np.vstack([at_start, at_end, share * (before_sigma2 - after_sigma2)])
+
+
+def _summed_gradient(course: Trajectory, slopes: Array) -> Array:
+    by_cumulative = slopes[2:4].copy()
+    by_cumulative[:, :-1] += slopes[:2, 1:]  # one step's end is the next one's start
+    gradient = course.by_cumulative[0](by_cumulative[0]) + course.by_cumulative[1](by_cumulative[1])
+    gradient[-1] = slopes[4].sum()
+    return gradient
+
+
 def exit_flow_gradient(
     course: Trajectory,
     cause: int,
@@ -118,24 +142,8 @@ def exit_flow_gradient(
     worth: Array | float = 1.0,
 ) -> tuple[Array, Array]:
     "The gradient of the sum of `worth * exit_flow`, and its derivative in each `beyond`."
-    total, share = course.total[: steps + 1], course.share[cause, :steps]
-    ends = course.survival.slopes(np.array([total[:-1], total[1:]]) + beyond)
-    (before, after), (before_total, after_total), (before_sigma2, after_sigma2) = (
-        worth * x for x in ends
-    )
-    by_total = -share * after_total
-    by_total[:-1] += (share * before_total)[1:]
-    jump = total[1:] - total[:-1]
-    rate = np.divide(before - after, jump, out=-after_total, where=jump > 1e-9)
-    rate[: 0 if course.since is None else course.steps(course.since)] = 0
-    gradient = np.zeros(len(course.hazards.theta) + 1)
-    for j in (0, 1):
-        by_jump = rate * ((j == cause) - share)
-        slopes = by_total + by_jump
-        slopes[:-1] -= by_jump[1:]
-        gradient += course.by_cumulative[j](slopes)
-    gradient[-1] = share @ (before_sigma2 - after_sigma2)
-    return gradient, share * (before_total - after_total)
+    slopes = worth * _step_slopes(course, cause, steps, beyond)
+    return _summed_gradient(course, slopes), slopes[0] + slopes[2]
 
 # %% ../../nbs/appendix/risk_gradients.ipynb #25f78636
 class Outcome(Protocol):
@@ -168,7 +176,12 @@ class CumulativeIncidence:
         return np.append(0, np.cumsum(exit_flow(course, self.cause, steps.max(initial=0))))[steps]
 
     def gradient(self, course: Trajectory, time: float) -> Array:
-        return exit_flow_gradient(course, self.cause, course.steps(time))[0]
+        steps = course.steps(time)
+        enough = min(steps - steps % 1024 + 1024, len(course.grid))  # to serve later times too
+        return _summed_gradient(course, course.once(self._slopes, enough)[:, :steps])
+
+    def _slopes(self, course: Trajectory, steps: int) -> Array:
+        return _step_slopes(course, self.cause, steps)
 
 # %% ../../nbs/appendix/risk_gradients.ipynb #35715445
 @dataclass(frozen=True)
@@ -179,20 +192,19 @@ class IllSpell:
     onset: Array
     until: float
 
-    def _window(self) -> tuple[Array, Array]:
+    def _window(self) -> Array:
+        "Every entry on the hazard's own clock, and then every exit."
         until = np.full(len(self.onset), inclusive(self.until))
-        return self.course.hazards.clock(self.onset, until)
+        return np.concatenate(self.course.hazards.clock(self.onset, until))
 
     def hazard(self) -> Array:
-        entry, exit = (
-            self.course.hazards.cumulative(2, self.course.arm, t) for t in self._window()
-        )
+        borne = self.course.hazards.cumulative(2, self.course.arm, self._window())
+        entry, exit = borne.reshape(2, -1)
         return np.maximum(exit - entry, 0)
 
     def gradient(self, slopes: Array) -> Array:
         hazards, arm = self.course.hazards, self.course.arm
-        entry, exit = (hazards.gradient(2, arm, t, slopes) for t in self._window())
-        return exit - entry
+        return hazards.gradient(2, arm, self._window(), np.append(-slopes, slopes))
 
 
 def ill_and_alive(course: Trajectory, ill_by: float, alive_at: float) -> float:

@@ -7,15 +7,15 @@ __all__ = ['PART_SIZE', 'for_errors', 'grouped_covariance']
 
 # %% ../../nbs/appendix/grouped_sandwich.ipynb #3de36c2d
 from collections.abc import Callable, Iterator, Sequence
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 from scipy import sparse
 
 from ..data.rounding import inclusive
 from ..models.grouped_baseline import block_ends, grouped
-from ..models.hazards import Hazards
-from ..models.joint_likelihood import Layout
+from ..models.hazards import Hazards, arm_effects
+from ..models.joint_likelihood import Layout, running_sums
 from ..models.risk_sets import count_up_to
 from ..models.spells import Spells, reset_clock
 from ..notation import Array
@@ -27,7 +27,8 @@ def _breaks(fine: Array, times: Array, start: float) -> Array:
     parts = np.ceil(8 * np.diff(later) / (later[1:] - start) - 1e-9).astype(int)
     first, reached = np.searchsorted(fine, [start, later[:2].max()], side="right")
     alone = fine[first : first + 40] if reached - first < 100 else fine[:0]
-    return np.concatenate([later, alone, *map(np.linspace, later[:-1], later[1:], parts + 1)])
+    between = np.interp(np.arange(parts.sum()), np.append(0, np.cumsum(parts)), later)
+    return np.concatenate([later, alone, between])
 
 
 def for_errors(
@@ -84,37 +85,38 @@ def _meat_terms(
 
 # %% ../../nbs/appendix/grouped_sandwich.ipynb #7973c088
 class _Cells:
-    "Products with X' and B'. The parameters are theta, and then sigma2."
+    "The sparse matrices [X, 0] and [K, J], and products with T'. Theta is followed by sigma2."
 
     def __init__(self, layout: Layout, hazards: Hazards) -> None:
         self.layout, self.mass = layout, layout.mass(layout.spread(hazards.theta))
+        self.size, self.first = len(hazards.theta) + 1, len(hazards.beta)
+        self.jumps = np.exp(hazards.theta[self.first :, None])
         cell, arm = np.indices(layout.shape).reshape(2, -1)
         transition = np.searchsorted([run.stop for run in layout.runs], cell, side="right")
         effect = np.where(arm > 0, transition * (layout.shape[1] - 1) + arm - 1, 0)
-        rows = np.append(len(hazards.beta) + cell, effect), np.tile(np.arange(len(cell)), 2)
-        shape = (len(hazards.theta) + 1, len(cell))
-        self.design = sparse.csr_array((np.append(np.ones(len(cell)), arm > 0), rows), shape)  # X'
+        alpha, ratio = self.first + cell, np.exp(arm_effects(hazards.beta))[transition, arm]
+        cumulative = running_sums(self.mass, layout.runs, 1).ravel()
 
-    def running(self, by_cell: Array) -> Array:
-        "B' @ by_cell."
-        later = np.array(by_cell, order="C").reshape(*self.mass.shape, -1)
-        for run in self.layout.runs:
-            for k in range(run.stop - 2, run.start - 1, -1):
-                later[k] += later[k + 1]
-        return self.design.multiply(self.mass.ravel()) @ later.reshape(self.mass.size, -1)
+        def two_in_each_row(columns: Array, values: Array, by_effect: Array) -> sparse.csr_array:
+            places = np.tile(np.arange(len(cell)), 2), np.append(columns, effect)
+            entries = np.append(values, by_effect * (arm > 0))
+            return sparse.csr_array((entries, places), (len(cell), 2 * self.size))
+
+        self.design = two_in_each_row(alpha, np.ones(len(cell)), np.ones(len(cell)))
+        self.running = two_in_each_row(self.size + alpha, ratio, cumulative)
 
     def fold(self, rows: Array) -> Array:
-        "T' @ rows, where a last row beyond those of E and R belongs to sigma2."
-        size = self.mass.size
-        folded = self.design @ rows[:size] + self.running(rows[size : 2 * size])
-        folded[-1] = rows[2 * size :].sum(axis=0)
+        "T' @ rows."
+        folded, later = np.array(rows[: self.size]), rows[self.size + self.first :]
+        for run in self.layout.runs:
+            folded[self.first :][run] += self.jumps[run] * np.cumsum(later[run][::-1], 0)[::-1]
         return folded
 
 # %% ../../nbs/appendix/grouped_sandwich.ipynb #188b3b1e
 def _information_and_scores(
     hazards: Hazards, layout: Layout, weights: Array, held: bool
 ) -> tuple[Array, sparse.csr_array, _Fold]:
-    w, reader, cells = weights[layout.subject] * layout.sign, layout.reader, _Cells(layout, hazards)
+    w, cells = weights[layout.subject] * layout.sign, _Cells(layout, hazards)
     g = (
         hazards.law(layout.events, layout.exposure(cells.mass), hazards.sigma2)
         if hazards.law
@@ -122,22 +124,34 @@ def _information_and_scores(
     )
     rate = w if g is None else w * g.mean
     expected = (cells.mass * layout.totals(rate)).ravel()
-    information = (cells.design.multiply(expected) @ cells.design.T).toarray()
+    design, borne = cells.design[:, : cells.size], layout.reader @ cells.running
+    information = (design.T @ _by_row(expected, design)).toarray()
     row, cell, share = layout.failures
-    parts = [sparse.csr_array((w[row] * share, (row, cell)), reader.shape), _by_row(-rate, reader)]
+    events = sparse.csr_array((w[row] * share, (row, cell)), layout.reader.shape)
+    scores = events @ cells.design - _by_row(rate, borne)
     if g is not None and hazards.sigma2 > 0:
-        missing = (reader.T.tocsr() @ _by_row(w * g.variance, reader)).toarray()
-        information -= cells.running(cells.running(missing).T)
+        missing = (borne.T.tocsr() @ _by_row(w * g.variance, borne)).toarray()
+        information -= cells.fold(cells.fold(missing).T)
     if g is not None and not held:
-        information[-1] = information[:, -1] = -cells.running((w * g.cross) @ reader)[:, 0]
+        information[-1] = information[:, -1] = -cells.fold(((w * g.cross) @ borne)[:, None])[:, 0]
         information[-1, -1] = -w @ g.curvature
-        parts.append(sparse.csr_array((w * g.slope)[:, None]))
-    return information, sparse.hstack(parts, "csr"), cells.fold
+        last = np.arange(len(w)), np.full(len(w), cells.size - 1)
+        scores += sparse.csr_array((w * g.slope, last), scores.shape)
+    return information, scores, cells.fold
 
 
 def _by_row(values: Array, matrix: sparse.csr_array) -> sparse.csr_array:
     scaled = matrix.data * np.repeat(values, np.diff(matrix.indptr))
     return sparse.csr_array((scaled, matrix.indices, matrix.indptr), matrix.shape)
+
+# %% ../../nbs/appendix/grouped_sandwich.ipynb #f2603093
+def _solve_without_frailty(information: Array, count: int, b: Array) -> Array:
+    "The v with information @ v = b, where the first `count` parameters are the coefficients."
+    edge, diagonal = information[count:, :count], information.diagonal()[count:, None]
+    shares = edge / diagonal
+    small = information[:count, :count] - edge.T @ shares
+    first = np.linalg.solve(small, b[:count] - shares.T @ b[count:])
+    return np.vstack([first, b[count:] / diagonal - shares @ first])
 
 # %% ../../nbs/appendix/grouped_sandwich.ipynb #ced12124
 PART_SIZE = 50_000
@@ -183,5 +197,8 @@ def grouped_covariance(
         meat += direct @ through.T + through @ direct.T + through @ (left.T @ left) @ through.T
     if held or not hazards.law:
         information[-1, -1] = 1
+    if not hazards.law:
+        solve = partial(_solve_without_frailty, information, len(hazards.beta))
+        return solve(solve(meat).T)
     bread = np.linalg.inv(information)
     return bread @ meat @ bread
