@@ -29,8 +29,6 @@ EXTRAS = {
     **dict.fromkeys(["no frailty", "risk curves", "frailty", "risk curves, frailty"], CURVES),
     **{f"{read}, {kind}": [200_000] for kind in ("numbers", "mixed") for read in READERS},
     "individual contrasts": [10_000, 100_000],
-    "bootstrap": [1881],
-    "bootstrap, frailty": [1881],
 }
 
 
@@ -112,7 +110,9 @@ def machine() -> str:
 
 
 def main(peer_python: str) -> None:
-    rows: list[dict[str, Any]] = []
+    # Just before their unit is timed, since the machine's speed drifts. Once each, because a
+    # second bootstrap would find its imports done, and a user's first does not.
+    rows = [ours(case, 1881, 1) for case in ("bootstrap", "bootstrap, frailty")]
     too_slow: set[str] = set()
     with tempfile.TemporaryDirectory() as folder:
         for n in REPEATS:
@@ -123,11 +123,7 @@ def main(peer_python: str) -> None:
             rows.append(run("R survfit", n, ["Rscript", HERE / "survfit.R", path], PATIENCE))
         rows.append(ours("risk curves", 5000, 3))
     for case, sizes in EXTRAS.items():
-        # A second bootstrap would find its workers started, and a user's first does not.
-        rows += [
-            ours(case, n, 1 if "bootstrap" in case else 2 + (n < 1e5 or "read" in case))
-            for n in sizes
-        ]
+        rows += [ours(case, n, 2 + (n < 1e5 or "read" in case)) for n in sizes]
     imports = {s: import_time(s) for s in ("import semicomp_nb", "import pandas, scipy.optimize")}
     results = {"machine": machine(), "imports": imports, "rows": rows}
     (HERE / "speed.json").write_text(json.dumps(results, indent=1) + "\n")

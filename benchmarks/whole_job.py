@@ -18,7 +18,7 @@ FLAGS = [word for role in ROLES for word in (f"--{role}", role)]
 FLAGS += ["--confounders", ",".join(f"z{k}" for k in range(1, 11))]
 # The rows, the frailty, whether the release is run too, and how many runs to take the best of.
 JOBS = [
-    (2000, "lognormal", True, 3),
+    (2000, "lognormal", True, 5),
     (100_000, "none", True, 1),
     (100_000, "lognormal", True, 1),
     (1_000_000, "none", False, 1),
@@ -48,9 +48,11 @@ def main() -> None:
         for n, frailty, both, repeats in JOBS:
             if not (file := Path(folder, f"{n}.csv")).exists():
                 wide_cohort(n).to_csv(file, index=False)
-            for version in versions if both else ["now"]:
-                runs = [job(versions[version], file, frailty) for _ in range(repeats)]
-                best = min(runs, key=lambda run: run["seconds"])
+            runs: dict[str, list[Any]] = {"now": [], "0.1.0": []} if both else {"now": []}
+            for version in [*runs] * repeats:  # in turn, since the machine's speed drifts
+                runs[version].append(job(versions[version], file, frailty))
+            for version, own in runs.items():
+                best = min(own, key=lambda run: run["seconds"])
                 rows.append({"version": version, "n": n, "frailty": frailty} | best)
                 print(rows[-1], flush=True)
     (ROOT / "benchmarks/job.json").write_text(json.dumps(rows, indent=1) + "\n")

@@ -16,7 +16,7 @@ import numpy as np
 from ..errors import Caveat, IdentificationWarning
 from .hazards import arm_effects, cubic_through, hat_functions
 from .joint_likelihood import JointLikelihood, JointPoint
-from .newton import Penalty, PenaltyTerms
+from .newton import Penalty, PenaltyTerms, maximize_at
 from semicomp_nb.models.profile_likelihood import (
     SIGMA2_GRID,
     Profile,
@@ -79,11 +79,13 @@ class AdjustmentKnots:
         self.log_determinant, self.points = LogDeterminant(self.likelihood), profile.points
         if len(self.points) == len(SIGMA2_GRID):  # the curve is smooth enough to skip some
             self.points = [self.points[k] for k in (0, 1, 3, 5, 7, 10)]
-        self.known = {0.0: 0.0}
+        self.known, self.rough = {0.0: 0.0}, profile.rough
 
     def value(self, knot: ProfilePoint) -> float:
         if knot.sigma2 not in self.known:
             point = self.likelihood.at(knot.theta, knot.sigma2)
+            if self.rough:  # so that the warning has the numbers that reml=True would give
+                point = cast(JointPoint, maximize_at(point, 3e-8)[0])
             self.known[knot.sigma2] = -self.c / 2 * self.log_determinant(point)
         return self.known[knot.sigma2]
 

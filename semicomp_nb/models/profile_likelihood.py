@@ -138,8 +138,8 @@ class Profile:
     ) -> None:
         self.likelihood: Likelihood = first.likelihood
         self.known: dict[float, tuple[float, float]] = {}  # exact values and slopes
-        rough = isinstance(self.likelihood, JointLikelihood) and not penalize
-        self.points, self.converged = trace_profile(first, grid, rough)
+        self.rough = isinstance(self.likelihood, JointLikelihood) and not penalize
+        self.points, self.converged = trace_profile(first, grid, self.rough)
         if penalize:
             self.add(penalize(self))
         self.search()
@@ -286,7 +286,7 @@ class _NearbyProfile(Profile):
     "A profile that differs smoothly from a `known` one, so that a few fitted points fix the rest."
 
     def __init__(self, likelihood: Likelihood, known: Sequence[ProfilePoint]) -> None:
-        self.likelihood, self.known, self.converged = likelihood, {}, True
+        self.likelihood, self.known, self.converged, self.rough = likelihood, {}, True, True
         chosen = np.linspace(0, len(known) - 1, (len(known) + 3) // 3).round().astype(int)
         self.points = _moved_by(known, self._gaps([known[k] for k in chosen]))
         # Where the top is flat, the error of interpolation could hide a peak.
