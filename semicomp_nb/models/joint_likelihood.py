@@ -8,7 +8,7 @@ __all__ = ['MAX_LOG_MASS', 'running_sums', 'slices', 'Layout', 'JointLikelihood'
 # %% ../../nbs/appendix/joint_likelihood.ipynb #c712965b
 import copy
 from collections.abc import Callable, Sequence
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from itertools import accumulate, pairwise
 from typing import Self
 
@@ -178,6 +178,7 @@ class JointLikelihood(Likelihood):
     "The weighted log-likelihood of a layout, under a frailty law."
 
     depth = np.inf
+    correction: Callable[[Array], Array] | None = None  # of the preconditioner, in a large cohort
 
     def __init__(
         self,
@@ -290,7 +291,13 @@ class JointPoint:
 
     @cached_property
     def preconditioner(self) -> Callable[[Array], Array]:
-        return KnownFrailties(self.layout, self.expected_since_entry(), self.likelihood.free)
+        known = KnownFrailties(self.layout, self.expected_since_entry(), self.likelihood.free)
+        correction = self.likelihood.correction
+        return partial(_sum_of, known, correction) if correction else known
+
+
+def _sum_of(first: Callable[[Array], Array], second: Callable[[Array], Array], b: Array) -> Array:
+    return first(b) + second(b)
 
 # %% ../../nbs/appendix/joint_likelihood.ipynb #c620f860
 class KnownFrailties:
