@@ -39,11 +39,6 @@ def test_a_warm_replicate_is_a_cold_fit_to_the_resampled_rows(frailty):
             assert_allclose(warm.history[-1].llf, cold.llf, atol=1e-4)
 
 
-def test_joblib_still_works_after_a_parallel_bootstrap():
-    FIT.bootstrap(8, seed=0, n_jobs=2)
-    assert joblib.Parallel(2)(joblib.delayed(abs)(k) for k in (-1, -2)) == [1, 2]
-
-
 @pytest.mark.parametrize("kind", BOOTSTRAP_KINDS)
 @pytest.mark.parametrize("baseline", ["step", "spline"])
 def test_errors_agree_with_the_influences(kind, baseline):
@@ -91,20 +86,17 @@ def test_the_seed_decides_and_the_workers_do_not():
     assert not serial.equals(FIT.bootstrap(10, seed=2).replicates)
 
 
-def test_a_helper_process_gives_the_same_replicates(tmp_path):
-    parent, marker, analysis = os.getpid(), tmp_path / "helped", FIT.analysis
-    deadline, seeds = time.time() + 300, range(12)
+def test_a_helper_process_gives_the_same_replicates_and_leaves_joblib_working():
+    analysis, seeds = FIT.analysis, range(12)
 
-    def task(seed):  # so short a job would otherwise be over before the helper had started
-        if os.getpid() != parent:
-            marker.touch()
-        while not marker.exists() and time.time() < deadline:
-            time.sleep(0.05)
+    def task(seed):
+        time.sleep(0.2 * (seed == 0))  # a job that looks short gets no helper
         return os.getpid(), fit_replicate(analysis, "resample", seed)[0]
 
     processes, thetas = zip(*in_parallel(task, seeds, 2, progress_bar(12, "", False)), strict=True)
     assert len(set(processes)) == 2
     assert np.array_equal(thetas, [fit_replicate(analysis, "resample", seed)[0] for seed in seeds])
+    assert joblib.Parallel(2)(joblib.delayed(abs)(k) for k in (-1, -2)) == [1, 2]
 
 
 @pytest.mark.filterwarnings("ignore:::distributed", "ignore::ResourceWarning")

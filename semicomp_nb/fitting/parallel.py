@@ -7,6 +7,7 @@ __all__ = ['run_batch', 'check_jobs', 'progress_bar', 'in_parallel']
 
 # %% ../../nbs/internals/fitting/parallel.ipynb #2f4fd4c1
 import sys
+import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
@@ -68,21 +69,30 @@ def _with_helpers(
     waiting = deque(range(len(batches)))
     sent: dict[int, Any] = {}
     try:
-        started = executor.submit(run_batch, task, [])
         while waiting or sent:
             while waiting and len(sent) < 2 * helpers:
                 k = waiting.popleft()
                 sent[k] = executor.submit(run_batch, task, batches[k])
-            if not waiting and not started.done():  # the job was too short to need them
-                waiting.append(sent.popitem()[0])
             if waiting:
                 k = waiting.popleft()
                 yield k, run_batch(task, batches[k])
-            idle = not waiting and started.done()
-            for k in [k for k, future in sent.items() if future.done() or idle]:
+            for k in [k for k, future in sent.items() if future.done() or not waiting]:
                 yield k, sent.pop(k).result()
     finally:
         executor.shutdown(wait=False, kill_workers=bool(sent))  # after an error or an interruption
+
+
+def _while_short(task: Callable[[Any], Any], items: Sequence[Any], bar: Any) -> list[Any]:
+    "The first results. They are all of them, if the rest would be over before helpers were of use."
+    results = run_batch(task, [])
+    start = time.perf_counter()
+    for item in items:
+        results += run_batch(task, [item])
+        bar.update(1)
+        spent = time.perf_counter() - start
+        if spent > 0.1 and spent * (len(items) / len(results) - 1) > 1.5:
+            break
+    return results
 
 
 def in_parallel(
@@ -93,16 +103,18 @@ def in_parallel(
     from joblib.parallel import LokyBackend, get_active_backend
 
     workers = effective_n_jobs(n_jobs)
-    batches = _shrinking_batches(items, workers)
-    if workers > 1 and type(get_active_backend()[0]) is LokyBackend:
-        finished = _with_helpers(task, batches, workers - 1)
-    else:
-        finished = enumerate(
-            Parallel(n_jobs, return_as="generator")(delayed(run_batch)(task, b) for b in batches)
-        )
-    results = {}
+    helped = workers > 1 and type(get_active_backend()[0]) is LokyBackend
     with bar:
+        first = _while_short(task, items, bar) if helped else []
+        if not (batches := _shrinking_batches(items[len(first) :], workers)):
+            return first
+        if helped:
+            finished = _with_helpers(task, batches, workers - 1)
+        else:
+            parallel = Parallel(n_jobs, return_as="generator")
+            finished = enumerate(parallel(delayed(run_batch)(task, batch) for batch in batches))
+        results = {}
         for k, done in finished:
             results[k] = done
             bar.update(len(done))
-    return [result for k in sorted(results) for result in results[k]]
+    return first + [result for k in sorted(results) for result in results[k]]

@@ -418,7 +418,7 @@ class MSMFit(FittedParameters):
         seed
             The same seed gives the same result for any number of workers.
         n_jobs
-            Number of workers, or -1 for every core.
+            Number of workers, or -1 for every core. A job of a second or so needs only one.
         progress
             A progress bar; by default in terminals and notebooks.
 
