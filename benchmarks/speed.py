@@ -110,9 +110,12 @@ def machine() -> str:
 
 
 def main(peer_python: str) -> None:
-    # Just before their unit is timed, since the machine's speed drifts. Once each, because a
-    # second bootstrap would find its imports done, and a user's first does not.
-    rows = [ours(case, 1881, 1) for case in ("bootstrap", "bootstrap, frailty")]
+    # Just before their unit is timed, since the machine's speed drifts. Each run has a process of
+    # its own, because a second bootstrap would find its imports done, and a user's first does not.
+    rows = [
+        min((ours(case, 1881, 1) for _ in range(5)), key=lambda row: row["seconds"])
+        for case in ("bootstrap", "bootstrap, frailty")
+    ]
     too_slow: set[str] = set()
     with tempfile.TemporaryDirectory() as folder:
         for n in REPEATS:
