@@ -20,6 +20,7 @@ from .cox import CoxFit, fit_cox
 from .frailty import FrailtyLaw
 from .risk_sets import RiskSets, count_up_to
 from .spells import Clock, Spells, forward_clock
+from .two_arm_cox import TwoArmCox
 from ..notation import TRANSITIONS, TWO_ARMS, Array
 
 # %% ../../nbs/appendix/fitted_hazards.ipynb #dc64803e
@@ -343,6 +344,8 @@ class ThreeCoxModels:
             known, first = 0.0 if offset is None else offset[spell.subject], begin[j, free[j]]
             if not free[j].all():  # a held coefficient joins the offset
                 known = known + np.append(0, beta[j])[spell.arm]
+            elif offset is None and spell.arms == 2:
+                first[0] = TwoArmCox(risk, spell.arm, w, first[0]).beta
             fits.append(fit_cox(risk, design, w, offset=known, ties=self.ties, start=first))
             beta[j, free[j]] = fits[j].beta
         return fits, joined_theta(beta.ravel(), [fit.jumps for fit in fits])
