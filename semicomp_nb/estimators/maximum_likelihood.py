@@ -15,6 +15,7 @@ import numpy as np
 from ..errors import Caveat, ConvergenceWarning
 from .base import Estimate, Estimator, Model, joined_history
 from ..inference.sandwich import JointInfluence, three_influences
+from ..inference.variance import cox_influence
 from ..models.adjusted_profile import adjustment
 from ..models.cox import CoxFit
 from ..models.em import run_em
@@ -59,16 +60,6 @@ def _cox_history(
     events = (risk.events(weights[spell.subject]) for risk, spell in pairs)
     return joined_history(paths, [fit.optimum.values for fit in fits], events)
 
-
-def _two_arm_influences(
-    fits: Sequence[TwoArmCox], spells: Sequence[Spells], hazards: Hazards, gradient: Array
-) -> Array:
-    influence = np.zeros(len(spells[0].subject))
-    for j, (fit, spell) in enumerate(zip(fits, spells, strict=True)):
-        if (by_log_jump := gradient[hazards.block(j)]).any() or gradient[j]:
-            influence[spell.subject] += fit.influence(gradient[j], by_log_jump)
-    return influence
-
 # %% ../../nbs/internals/estimators/maximum_likelihood.ipynb #e5abb154
 class CoxEstimator:
     "A step baseline and no frailty: three weighted Cox models."
@@ -83,11 +74,12 @@ class CoxEstimator:
             return self._two_arms(weights, begin)
         fits, theta = self.models.fit(weights, divergence, begin)
         hazards = Hazards(self.models.baselines, theta, divergence, self.model.clock)
+        influences = [partial(cox_influence, fit) for fit in fits]
         return Estimate(
             hazards,
             all(fit.converged for fit in fits),
             [] if start else _cox_history(fits, self.models, weights, divergence),
-            partial(three_influences, fits, self.spells, hazards),
+            partial(three_influences, influences, self.spells, hazards),
         )
 
     def _two_arms(self, weights: Array, begin: Array | None) -> Estimate:
@@ -102,7 +94,7 @@ class CoxEstimator:
         if begin is None:
             values, events = [[fit.loglik] for fit in fits], [fit.failing for fit in fits]
             history = joined_history([*beta.reshape(3, 1, 1)], values, events)
-        influence = partial(_two_arm_influences, fits, self.spells, hazards)
+        influence = partial(three_influences, [fit.influence for fit in fits], self.spells, hazards)
         return Estimate(hazards, all(fit.converged for fit in fits), history, influence)
 
 # %% ../../nbs/internals/estimators/maximum_likelihood.ipynb #735336be

@@ -66,25 +66,25 @@ def _with_helpers(
     # Not loky's shared executor, which joblib expects to have made itself. A helper's idle
     # OpenBLAS threads would spin as it starts, and slow this process.
     executor = ProcessPoolExecutor(helpers, env={"OPENBLAS_NUM_THREADS": "1"})
-    waiting = deque(range(len(batches)))
+    waiting = deque(enumerate(batches))
     sent: dict[int, Any] = {}
     try:
         while waiting or sent:
             while waiting and len(sent) < 2 * helpers:
-                k = waiting.popleft()
-                sent[k] = executor.submit(run_batch, task, batches[k])
+                k, batch = waiting.popleft()
+                sent[k] = executor.submit(run_batch, task, batch)
             if waiting:
-                k = waiting.popleft()
-                yield k, run_batch(task, batches[k])
+                k, batch = waiting.popleft()
+                yield k, run_batch(task, batch)
             for k in [k for k, future in sent.items() if future.done() or not waiting]:
                 yield k, sent.pop(k).result()
     finally:
         executor.shutdown(wait=False, kill_workers=bool(sent))  # after an error or an interruption
 
-
+# %% ../../nbs/internals/fitting/parallel.ipynb #bdb62da8
 def _while_short(task: Callable[[Any], Any], items: Sequence[Any], bar: Any) -> list[Any]:
     "The first results. They are all of them, if the rest would be over before helpers were of use."
-    results = run_batch(task, [])
+    results = run_batch(task, [])  # finds the thread pools, which is not to be timed
     start = time.perf_counter()
     for item in items:
         results += run_batch(task, [item])

@@ -18,6 +18,7 @@ from .hazards import arm_effects, cubic_through, hat_functions
 from .joint_likelihood import JointLikelihood, JointPoint
 from .newton import Penalty, PenaltyTerms, maximize_at
 from semicomp_nb.models.profile_likelihood import (
+    GRID_TOLERANCE,
     SIGMA2_GRID,
     Profile,
     ProfilePoint,
@@ -85,7 +86,7 @@ class AdjustmentKnots:
         if knot.sigma2 not in self.known:
             point = self.likelihood.at(knot.theta, knot.sigma2)
             if self.rough:  # so that the warning has the numbers that reml=True would give
-                point = cast(JointPoint, maximize_at(point, 3e-8)[0])
+                point = cast(JointPoint, maximize_at(point, GRID_TOLERANCE)[0])
             self.known[knot.sigma2] = -self.c / 2 * self.log_determinant(point)
         return self.known[knot.sigma2]
 

@@ -66,11 +66,12 @@ class PooledCorrection:
     def __init__(self, pooled: JointPoint, full: JointLikelihood) -> None:
         free, count = np.flatnonzero(pooled.likelihood.free), len(pooled.beta)
         units = np.eye(len(pooled.theta))[free]
-        information, known = (
+        information, known = (  # I_p, and the inverse of P_p
             np.array([*map(times, units)])[:, free]
             for times in (pooled.product, pooled.preconditioner)
         )
         self.matrix = units.T @ (np.linalg.inv(information) - known) @ units
+        # Z copies each pooled parameter to a run of the full ones. These are the runs' lengths.
         pairs = zip(pooled.layout.baselines, full.layout.baselines, strict=True)
         ends = (np.searchsorted(fine.times, coarse.times, side="right") for coarse, fine in pairs)
         self.lengths = np.concatenate([np.ones(count, int), *(np.diff(e, prepend=0) for e in ends)])

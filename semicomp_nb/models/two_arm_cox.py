@@ -46,9 +46,10 @@ class TwoArmCox:
         "The log partial likelihood."
         return self.beta * self.observed - float(self.failing @ np.log(self.denominator))
 
-    def influence(self, by_beta: float, by_log_jump: Array) -> Array:
+    def influence(self, by_beta: Array, by_log_jump: Array | None = None) -> Array:
         "Each row's influence on a target that has these derivatives."
-        risk, v = self.risk, (by_beta - by_log_jump @ self.share) / self.information
+        by_log_jump = np.zeros(len(self.jumps)) if by_log_jump is None else by_log_jump
+        risk, v = self.risk, (by_beta[0] - by_log_jump @ self.share) / self.information
         worth = by_log_jump / np.maximum(self.failing, 1e-300) - v * self.share  # in the controls
         control, treated = (risk.exposure(self.jumps * q) for q in (worth, worth + v))
         influence = -np.where(self.arm, math.exp(self.beta) * treated, control)
